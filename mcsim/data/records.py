@@ -8,7 +8,7 @@ from pathlib import Path
 from mcsim import limits
 from mcsim.data.choice import name_key
 from mcsim.data.delimited import SEPARATORS, declared_separator, split_rows
-from mcsim.data.fields import Row, is_comment, quoted
+from mcsim.data.fields import Row, holds_data, is_comment, quoted, to_ascii_digits
 from mcsim.data.text import read_text
 from mcsim.errors import InputError
 
@@ -59,12 +59,21 @@ def _records(text: str, separator: str, header: Row) -> Iterator[tuple[int, dict
     header_line, names = header
     width = max(i for i, name in enumerate(names, 1) if name)
     for line, fields in _filled_rows(text, separator):
-        if line <= header_line:
+        if line <= header_line or (line == header_line + 1 and _is_units_row(fields)):
             continue
         if any(fields[width:]):
             raise InputError(
                 f"line {line} has more fields than the header's {width}: "
                 f"{quoted(separator.join(fields))}. Put quotes around a field with {separator!r}."
             )
-        padded = fields + [""] * (width - len(fields))
+        padded = [_with_plain_number(field) for field in fields] + [""] * (width - len(fields))
         yield line, {name: field for name, field in zip(names, padded, strict=False) if name}
+
+
+def _is_units_row(fields: list[str]) -> bool:
+    return all(field in ("", "-") for field in fields)
+
+
+def _with_plain_number(field: str) -> str:
+    """Numbers copied from a paper come with typeset minus signs."""
+    return to_ascii_digits(field) if not field.isascii() and holds_data(field) else field

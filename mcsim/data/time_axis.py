@@ -14,6 +14,7 @@ _RUNNING = (
 )
 _CYCLIC = r"months?|quarter|qtr|week|day|hour|minute|monat|mois|mes"
 _TIME_NAME = re.compile(rf"(?:\w+[ _])?(?:{_RUNNING}|{_CYCLIC})(?: ?\(.*\))?", re.IGNORECASE)
+_WHOLE = re.compile(r"\d{1,3}(?:[ .,]\d{3})*")
 _CYCLIC_NAME = re.compile(_CYCLIC, re.IGNORECASE)
 
 
@@ -23,6 +24,9 @@ def is_time_name(label: str) -> bool:
 
 def as_times(fields: list[str]) -> NDArray[np.float64]:
     """Years or row numbers as numbers, NaN where a field is not one."""
+    # 1.000 beside 999 is a grouped whole number.
+    if "999" in fields and all(_WHOLE.fullmatch(field) for field in fields):
+        fields = [re.sub("[ .,]", "", field) for field in fields]
     try:
         return np.fromiter(map(float, fields), np.float64, len(fields))
     except ValueError:
@@ -31,8 +35,8 @@ def as_times(fields: list[str]) -> NDArray[np.float64]:
 
 def _as_time(field: str) -> float:
     field = to_ascii_digits(field)
-    if re.fullmatch(r"\d{1,3}(?:[ ,]\d{3})+", field):
-        field = re.sub("[ ,]", "", field)
+    if re.fullmatch(r"\d{1,3}(?: \d{3})+", field):
+        field = field.replace(" ", "")
     try:
         return float(field.replace(",", "."))
     except ValueError:

@@ -33,3 +33,8 @@ def test_refuses_with_the_cause(tmp_path, text, message):
     (path := tmp_path / "a.csv").write_text(text)
     with pytest.raises(InputError, match=message):
         read_records(path, REQUIRED)
+
+
+def test_units_row_and_typeset_minus(tmp_path):
+    (path := tmp_path / "a.csv").write_text("cell,published\n,-\na,\N{MINUS SIGN}0.10\n", "utf-8")
+    assert read_records(path, REQUIRED) == [(3, {"cell": "a", "published": "-0.10"})]

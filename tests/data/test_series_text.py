@@ -39,6 +39,7 @@ def read(tmp_path_factory):
         "month,2020\nJan,1.5\nFeb,-2\nMar,1200.25\nTotal,1199.75\n",
         "year,month,x\n2000,11,1.5\n2000,12,-2\n2001,1,1200.25\n",
         "Title;\nRows;3\n\nyear;x\n;(m)\n2001;1,5\n;\n2002;-2\n2003;1 200,25\nSum;1199,75\n",
+        "t;x\n999;1,5\n1.000;-2\n1.001;1.200,25\n",
         "year,x\n,-\n2001,1.5\n2002,-2\n2003,1200.25\n",
         'sep=|\nx|note\n1.5|"two\nlines"\n-2|b\n1200.25|c\n',
         'date,x\n2001Q1,$1.50\n2001Q2,-$2.00\n2001Q3,"$1,200.25"\n',
