@@ -1,0 +1,1 @@
+"""numba functions on arrays. Nothing here draws random numbers or validates input."""

@@ -1,0 +1,165 @@
+"""The GARCH variance recursion, and Ling and Li's conditional likelihood with its derivatives.
+
+Coordinates are those of `css`, then (omega, alpha, beta). Before the sample, the variance and the
+squared residual both equal the mean squared residual, and are differentiated as such.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.arrays import Flags, Floats
+from mcsim.kernels.css import Filter, residuals_and_jacobian
+from mcsim.kernels.filters import add_lagged, divide
+from mcsim.kernels.jit import entry, implements, kernel
+from mcsim.kernels.lanemath import across, dot, sum_of_logs
+from mcsim.kernels.lanes import WIDTH, empty, load
+from mcsim.kernels.search import Evaluation, evaluate
+
+
+class Garch(NamedTuple):
+    mean: Filter
+    r: int
+    s: int
+
+
+@kernel
+def _add_term(factor: float, source: Floats, before: float, lag: int, target: Floats) -> None:
+    """target_t += factor * source_(t - lag), where the source is `before` ahead of the sample."""
+    add_lagged(factor, source, lag, target)
+    for t in range(min(lag, len(target))):
+        target[t] += factor * before
+
+
+@kernel
+def _recur(
+    alpha: Floats, beta: Floats, e: Floats, other: Floats, gain: float, out: Floats
+) -> float:
+    """Run the recursion on gain * e * other, adding to `out`; return the pre-sample value."""
+    shocks, before = np.empty(len(e)), gain * dot(e, other) / len(e)
+    for t in range(len(e)):
+        shocks[t] = gain * e[t] * other[t]
+    for i in range(len(alpha)):
+        _add_term(alpha[i], shocks, before, i + 1, out)
+    for j in range(len(beta)):
+        for t in range(min(j + 1, len(e))):
+            out[t] += beta[j] * before
+    divide(beta, -1.0, np.int64(1), out)
+    return before
+
+
+@kernel
+def _derivatives(model: Garch, y: Floats, x: Floats, free: Flags) -> tuple[Floats, Floats]:
+    """The residuals above their derivatives, and the variances above theirs."""
+    n, omega_at = len(y), len(x) - 1 - model.r - model.s
+    alpha, beta = x[omega_at + 1 :][: model.r], x[omega_at + 1 + model.r :]
+    residuals = residuals_and_jacobian(model.mean, y, x, free)
+    variances, squares = np.zeros((1 + len(x), n)), np.empty(n)
+    e, h = residuals[0], variances[0]
+    for t in range(n):
+        h[t], squares[t], variances[1 + omega_at, t] = x[omega_at], e[t] * e[t], 1.0
+    before = _recur(alpha, beta, e, e, 1.0, h)
+    for i in range(len(x)):
+        row, lag = variances[1 + i], i - omega_at
+        if not free[i]:
+            continue
+        if lag < 0:
+            _recur(alpha, beta, e, residuals[1 + i], 2.0, row)
+            continue
+        if lag > model.r:
+            _add_term(1.0, h, before, lag - model.r, row)
+        elif lag > 0:
+            _add_term(1.0, squares, before, lag, row)
+        divide(beta, -1.0, np.int64(1), row)
+    return residuals, variances
+
+
+@kernel
+def _standardise(residuals: Floats, variances: Floats, free: Flags) -> None:
+    """Divide residuals and their derivatives by sqrt(h), and h's derivatives by h."""
+    h, inverse, root = variances[0], np.empty(variances.shape[1]), np.empty(variances.shape[1])
+    for t in range(len(h)):
+        inverse[t] = 1 / h[t]
+        root[t] = math.sqrt(inverse[t])
+    for i in range(len(variances)):
+        if i > 0 and not free[i - 1]:
+            continue
+        if i < len(residuals):
+            row = residuals[i]
+            for t in range(len(h)):
+                row[t] *= root[t]
+        if i > 0:
+            row = variances[i]
+            for t in range(len(h)):
+                row[t] *= inverse[t]
+
+
+@kernel
+def _total_log(values: Floats) -> float:
+    blocks = empty(len(values) // WIDTH)
+    for i in range(len(blocks)):
+        blocks[i] = load(values, i * WIDTH)
+    total = across(sum_of_logs(blocks))
+    for t in range(len(blocks) * WIDTH, len(values)):
+        total += math.log(values[t])
+    return total
+
+
+@implements(evaluate, Garch)
+def _likelihood(model: Garch, y: Floats, x: Floats, free: Flags) -> Evaluation:
+    n, size = len(y), len(x)
+    residuals, variances = _derivatives(model, y, x, free)
+    _standardise(residuals, variances, free)
+    z, surprise, out = residuals[0], np.empty(n), np.zeros((size + 2, size))
+    for t in range(n):
+        surprise[t] = 1 - z[t] * z[t]
+    for i in range(size):
+        if not free[i]:
+            continue
+        in_mean = 1 + i < len(residuals)
+        out[size, i] = dot(surprise, variances[1 + i]) / (2 * n)
+        if in_mean:
+            out[size, i] += dot(z, residuals[1 + i]) / n
+        for j in range(i + 1):
+            if free[j]:
+                information = dot(variances[1 + i], variances[1 + j]) / (2 * n)
+                if in_mean:
+                    information += dot(residuals[1 + i], residuals[1 + j]) / n
+                out[i, j] = out[j, i] = information
+    value = (_total_log(variances[0]) + dot(z, z)) / (2 * n) - 0.5
+    return Evaluation(value, out[size], out[:size], 0.0, out[size + 1])
+
+
+@entry
+def scores_each(model: Garch, series: Floats, x: Floats, free: Flags) -> tuple[Floats, Floats]:
+    """For each series: (z, then de / sqrt(h)) and (h, then dh / h), by the free parameters."""
+    kept = [0] + [1 + i for i in range(len(free)) if free[i]]
+    shape = (len(series), len(kept), series.shape[1])
+    of_mean, of_variance = np.zeros(shape), np.zeros(shape)
+    for row in range(len(series)):
+        residuals, variances = _derivatives(model, series[row], x[row], free)
+        _standardise(residuals, variances, free)
+        for k in range(len(kept)):
+            add_lagged(1.0, variances[kept[k]], 0, of_variance[row, k])
+            if kept[k] < len(residuals):
+                add_lagged(1.0, residuals[kept[k]], 0, of_mean[row, k])
+    return of_mean, of_variance
+
+
+@entry
+def garch_innovations(omega: float, alpha: Floats, beta: Floats, start: float, z: Floats) -> Floats:
+    """sqrt(h_t) z_t for each row of z, with `start` as every pre-sample variance."""
+    count, n = z.shape
+    memory = max(len(alpha), len(beta))
+    result, squares, h = np.empty(z.shape), np.full(memory + n, start), np.full(memory + n, start)
+    for row in range(count):
+        for t in range(memory, memory + n):
+            variance = omega
+            for i in range(len(alpha)):
+                variance += alpha[i] * squares[t - 1 - i]
+            for j in range(len(beta)):
+                variance += beta[j] * h[t - 1 - j]
+            h[t], squares[t] = variance, variance * z[row, t - memory] ** 2
+            result[row, t - memory] = math.sqrt(variance) * z[row, t - memory]
+    return result

@@ -1,0 +1,124 @@
+"""The one place for compiler options and the compiled-code cache.
+
+There is no `fastmath`: kernels vectorise through `lanes`, so the order of every sum is the one
+written in the source, and a result does not depend on what the optimiser chose to do.
+"""
+
+import os
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from filelock import FileLock
+from numba.core.caching import FunctionCache
+from numba.extending import overload
+
+from mcsim.hashing import source_digest
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+# Called just before an entry point is compiled, so that a front end can explain the wait.
+compile_listeners: list[Callable[[], None]] = []
+
+
+def kernel(function: F) -> F:
+    """Compile a function that only other kernels call."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def inlined(function: F) -> F:
+    """Compile a small function of a hot loop into its callers."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+
+
+def entry(function: F) -> F:
+    """Compile, on first use, a function that Python calls, and keep it on disk."""
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    folder = cache_folder()
+    if folder is not None:
+        dispatcher._cache = _SharedCache(function, folder)
+    return cast(F, dispatcher)
+
+
+def implements(interface: Callable[..., Any], *owners: type) -> Callable[[F], F]:
+    """Use a function for `interface` when its first argument is one of these named tuples.
+
+    numba cannot cache code that takes functions as arguments. Choosing by type at compile time
+    lets one optimiser serve every objective and still be cached.
+    """
+
+    def register(function: F) -> F:
+        def choose(first: Any, *rest: Any) -> F | None:
+            return function if getattr(first, "instance_class", None) in owners else None
+
+        overload(interface, strict=False, jit_options=_OPTIONS)(choose)
+        return function
+
+    return register
+
+
+@cache
+def cache_folder() -> Path | None:
+    """A writable folder named after all the kernels' source, or None if there is none.
+
+    numba alone would miss an edit to a callee in another file.
+    """
+    version = f"{source_digest('kernels/*.py', 'status.py')[:16]}-numba{numba.__version__}"
+    for root in _cache_roots():
+        with suppress(OSError):
+            folder = root / version
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+
+def _cache_roots() -> Any:
+    if chosen := os.environ.get("MCSIM_CACHE_DIR"):
+        yield Path(chosen)
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen) / "mcsim"
+    with suppress(RuntimeError):
+        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "mcsim"
+    if hasattr(os, "getuid"):
+        with suppress(OSError):
+            private = Path(tempfile.gettempdir()) / f"mcsim-{os.getuid()}"
+            private.mkdir(mode=0o700, exist_ok=True)
+            # The cache holds machine code: never load it from a folder that others can write.
+            if private.lstat().st_uid == os.getuid() and not private.lstat().st_mode & 0o077:
+                yield private
+
+
+class _SharedCache(FunctionCache):
+    """numba's cache, safe for processes that fill it together, and never a cause of failure."""
+
+    def __init__(self, function: Callable[..., Any], folder: Path) -> None:
+        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            super().__init__(function)
+        finally:
+            numba.config.CACHE_DIR = previous
+        self._lock_file = folder / "lock"
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        found = None
+        try:
+            with FileLock(self._lock_file, timeout=30):
+                found = super().load_overload(sig, target_context)
+        except Exception:  # A damaged cache fails in any way that pickle can.
+            with suppress(OSError):
+                self.flush()
+        if found is None:
+            for listener in compile_listeners:
+                listener()
+        return found
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError), FileLock(self._lock_file, timeout=30):
+            super().save_overload(sig, data)

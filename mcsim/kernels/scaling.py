@@ -1,0 +1,37 @@
+"""Centring and scaling, so that searches see the same numbers whatever the data's units."""
+
+import math
+
+import numpy as np
+
+from mcsim.arrays import Floats
+from mcsim.kernels.jit import entry
+from mcsim.kernels.lanemath import dot
+
+
+@entry
+def centre_and_scale(series: Floats, demean: bool) -> tuple[Floats, Floats, Floats, Floats]:
+    """Rows with unit mean square, and each row's centre, scale and count of NaN.
+
+    The scale is 0 or NaN for a row that is constant or not finite.
+    """
+    rows, n = series.shape
+    values, found, ones = np.empty(series.shape), np.zeros((3, rows)), np.ones(n)
+    for row in range(rows):
+        y, out, gaps = series[row], values[row], 0
+        for t in range(n):
+            gaps += y[t] != y[t]
+            out[t] = 0.0 if y[t] != y[t] else y[t]
+        mean = dot(out, ones) / (n - gaps)
+        for t in range(n):
+            out[t] = 0.0 if y[t] != y[t] else y[t] - mean
+        variance = dot(out, out) / (n - gaps)
+        centre = mean if demean else 0.0
+        scale = math.sqrt(variance + (mean - centre) ** 2)
+        if not 1e-28 * mean * mean < variance < 1e300:
+            scale = 0.0
+        inverse = 1 / scale
+        for t in range(n):
+            out[t] = (y[t] - centre) * inverse
+        found[0, row], found[1, row], found[2, row] = centre, scale, gaps
+    return values, found[0], found[1], found[2]

@@ -1,0 +1,16 @@
+"""Models: parameters, autocovariances, spectra and samplers."""
+
+from mcsim.processes.arfima import ARFIMA
+from mcsim.processes.base import Process
+from mcsim.processes.carfima import CARFIMA
+from mcsim.processes.garch import ARFIMAGARCH
+from mcsim.processes.sarfima import SARFIMA
+
+MODELS: dict[str, type[Process]] = {
+    "arfima": ARFIMA,
+    "sarfima": SARFIMA,
+    "carfima": CARFIMA,
+    "arfima_garch": ARFIMAGARCH,
+}
+
+__all__ = ["ARFIMA", "ARFIMAGARCH", "CARFIMA", "MODELS", "SARFIMA", "Process"]
