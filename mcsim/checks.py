@@ -27,6 +27,12 @@ def positive(name: str, value: Any) -> float:
     return float(value)
 
 
+def probability(name: str, value: Any) -> float:
+    if not 0 < real(name, value) < 1:
+        raise InputError(f"{name} must lie between 0 and 1, such as 0.95, not {value!r}.")
+    return float(value)
+
+
 def whole(name: str, value: Any, least: int, most: int) -> int:
     if real(name, value) < least or value != int(value):
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")

@@ -1,7 +1,8 @@
 """The errors that mcsim reports to people, without a traceback."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -20,3 +21,12 @@ def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
     hint = f" Did you mean {by_lower_case[nearest[0]]!r}?" if nearest else ""
     listed = ", ".join(choices[:30]) + (", ..." if len(choices) > 30 else "")
     return InputError(f"unknown {kind} {name!r}.{hint} Valid: {listed or 'none'}.")
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Prefix any `InputError` with the file or key that it concerns."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

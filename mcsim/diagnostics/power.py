@@ -40,8 +40,7 @@ def local_power(
     """`tested` gives the test's scores from the frequencies and the period."""
     if not isinstance(model, LinearProcess):
         raise InputError("limiting powers are for ARFIMA and SARFIMA models.")
-    if not 0 < checks.real("level", level) < 1:
-        raise InputError(f"level must lie between 0 and 1, not {level}.")
+    checks.probability("level", level)
     ds, period, _, _ = model._seasonal()
     w, weights = frequency_rule(period, 2048)
     shift = model.d * memory_score(w) + ds * memory_score(w, period)

@@ -304,6 +304,4 @@ class Fit:
 
 
 def _critical_value(level: float) -> float:
-    if not 0 < checks.real("level", level) < 1:
-        raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level}.")
-    return float(special.ndtri((1 + level) / 2))
+    return float(special.ndtri((1 + checks.probability("level", level)) / 2))

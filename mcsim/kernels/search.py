@@ -16,7 +16,6 @@ from mcsim.kernels.jit import entry, kernel
 from mcsim.kernels.linalg import factorise, solve
 from mcsim.status import CONVERGED, ERROR, NOT_CONVERGED, ON_BOUND
 
-
 _NEGLIGIBLE_DECREASE = 1e-14
 _FLAT_GRADIENT = 1e-5
 

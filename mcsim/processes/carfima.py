@@ -1,5 +1,6 @@
 """The continuous-time CARFIMA(p, H, q) process, observed at a fixed step (Tsai and Chan 2003)."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -47,6 +48,17 @@ class CARFIMA(Process):
         if self.hurst > 0.5:
             values[folded == 0] = np.inf
         return values.reshape(w.shape)
+
+    def continuous_spectrum(self, frequencies: Any) -> Floats:
+        """Y's own spectral density, at frequencies in radians per unit of time."""
+        w = np.abs(as_frequencies(frequencies))
+        constant = math.gamma(2 * self.hurst + 1) * math.sin(math.pi * self.hurst) / (2 * math.pi)
+        b = np.polyval([*self.beta[::-1], 1.0], 1j * w)
+        if not self.alpha:  # The increments are B_H's derivative, summed over one step.
+            b = self.step * np.sinc(w * self.step / (2 * np.pi))
+        gain = np.abs(b) ** 2 * self.autoregressive_gain(w)
+        with np.errstate(divide="ignore"):
+            return np.asarray(self.sigma**2 * constant * w ** (1 - 2 * self.hurst) * gain)
 
     def autoregressive_gain(self, frequencies: Any) -> Floats:
         """1 / |a(iw)|^2, at frequencies in radians per unit of time."""

@@ -1,0 +1,1 @@
+"""From replications to statistics, their Monte Carlo errors and verdicts."""

@@ -1,0 +1,188 @@
+"""Performance measures, each with its Monte Carlo standard error.
+
+Errors come from each replication's influence on the statistic. For means and rates that is the
+closed form of Morris, White and Crowther (2019). For SD and RMSE it is the delta method, which
+unlike their normal-theory formula holds under heavy tails. Differences are paired by subtracting
+influences.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from mcsim import status
+from mcsim.arrays import Flags, Floats, Integers
+from mcsim.registry.references import QUANTILE
+
+_RESAMPLES = 200
+_FEWEST_EFFECTIVE = 4
+
+
+@dataclass(frozen=True)
+class Draws:
+    """One target in one cell. Each array has an entry for each replication, or is absent."""
+
+    status: Integers
+    values: Floats | None = None
+    truth: float | None = None
+    se: Floats | None = None
+    lower: Floats | None = None
+    upper: Floats | None = None
+    pvalue: Floats | None = None
+
+    def take(self, rows: Any) -> "Draws":
+        arrays = {k: v[rows] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return replace(self, **arrays)
+
+
+@dataclass(frozen=True)
+class Number:
+    value: float
+    mcse: float = math.nan
+    deviations: Floats | None = None  # their squares sum to mcse^2
+    unstable: bool = False  # a few replications dominate it
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """`needs` names the fields of `Draws` that must exist, and be finite in a replication."""
+
+    needs: tuple[str, ...]
+    compute: Callable[[Draws], Number]
+
+    def applies(self, draws: Draws) -> bool:
+        return all(getattr(draws, name) is not None for name in self.needs)
+
+    def usable(self, draws: Draws) -> Flags:
+        usable = (draws.status != status.ERROR) | (self.needs == ("status",))
+        for name in self.needs:
+            values = getattr(draws, name)
+            usable &= ~np.isnan(values) if name in ("lower", "upper") else np.isfinite(values)
+        return np.asarray(usable)
+
+
+def _from_influence(value: Any, influence: Floats, can_be_dominated: bool = True) -> Number:
+    count = len(influence)
+    if count < 2:
+        return Number(float(value))
+    deviations = (influence - influence.mean()) / math.sqrt(count * (count - 1))
+    squares = deviations**2
+    variance = squares.sum()
+    # 1 / sum(share^2) is the number of replications that the error effectively rests on.
+    few = variance > 0 and ((squares / variance) ** 2).sum() > 1 / _FEWEST_EFFECTIVE
+    return Number(float(value), math.sqrt(variance), deviations, bool(few and can_be_dominated))
+
+
+def mean(x: Floats) -> Number:
+    return _from_influence(x.mean(), x)
+
+
+def root_mean_square(x: Floats, correction: float = 1.0) -> Number:
+    squares = x**2 * correction
+    root = math.sqrt(squares.mean())
+    return _from_influence(root, squares / (2 * root) if root else squares)
+
+
+def standard_deviation(x: Floats) -> Number:
+    return root_mean_square(x - x.mean(), len(x) / (len(x) - 1)) if len(x) > 1 else Number(math.nan)
+
+
+def spread(x: Floats) -> Number:
+    """Tsai and Chan's robust spread: the SD, for a normal law."""
+    return mean(math.sqrt(math.pi / 2) * np.abs(x - np.median(x)))
+
+
+def _bracket(level: float, count: int) -> tuple[float, float, float]:
+    """Levels two binomial errors either side of a quantile's, and that error."""
+    error = math.sqrt(level * (1 - level) / count)
+    return max(level - 2 * error, 0.0), min(level + 2 * error, 1.0), error
+
+
+def quantile(x: Floats, level: float) -> Number:
+    """Its error comes from the order statistics that bracket it."""
+    low, high, error = _bracket(level, len(x))
+    below, value, above = np.quantile(x, [low, level, high])
+    slope = (above - below) / (high - low)
+    number = _from_influence(value, -slope * (x <= value), can_be_dominated=False)
+    beyond = min(level, 1 - level) * len(x)
+    return replace(number, mcse=slope * error, unstable=beyond < 2) if len(x) > 1 else number
+
+
+def rate(events: Flags) -> Number:
+    count, share = len(events), float(events.mean())
+    # A rate of 0 or 1 is not certain: use Agresti and Coull's two extra events each way.
+    pulled = share if 0 < share < 1 else 2 / (count + 4)
+    deviations = (events - share) / count
+    return Number(share, math.sqrt(pulled * (1 - pulled) / count), deviations)
+
+
+def size_adjusted_power(pvalues: Floats, null: Floats, level: float) -> Number:
+    """Rejects below the null p-values' quantile. The error includes that quantile's own."""
+    if len(null) == 0:
+        return Number(math.nan)
+    low, high, error = _bracket(level, len(null))
+    below, critical, above = np.quantile(null, [low, level, high], method="inverted_cdf")
+    power = rate(pvalues <= critical)
+    slope = ((pvalues <= above).mean() - (pvalues <= below).mean()) / (high - low)
+    return replace(power, mcse=math.hypot(power.mcse, slope * error))
+
+
+def bootstrapped(function: Callable[[Draws], float], draws: Draws) -> Number:
+    """For a user's statistic. The resamples are the same for all, so differences stay paired."""
+    count, rng = len(draws.status), np.random.default_rng(0)
+    again = np.array(
+        [function(draws.take(rng.integers(count, size=count))) for _ in range(_RESAMPLES)]
+    )
+    deviations = (again - again.mean()) / math.sqrt(_RESAMPLES - 1)
+    return Number(float(function(draws)), float(np.linalg.norm(deviations)), deviations)
+
+
+def paired_difference(first: Number, second: Number) -> Number:
+    if first.deviations is None or second.deviations is None:
+        return Number(first.value - second.value)
+    deviations = first.deviations - second.deviations
+    # What an error holds beyond its deviations, as an estimated critical value, is independent.
+    rest = sum(max(n.mcse**2 - (n.deviations**2).sum(), 0) for n in (first, second))  # type: ignore[operator]
+    mcse = math.sqrt((deviations**2).sum() + rest)
+    return Number(first.value - second.value, mcse, deviations, first.unstable or second.unstable)
+
+
+def _covers(draws: Any, level: float) -> Number:
+    return rate(np.abs(draws.values - draws.truth) <= special.ndtri((1 + level) / 2) * draws.se)
+
+
+def _of(needs: str, compute: Callable[[Any], Number]) -> Statistic:
+    return Statistic(tuple(needs.split()), compute)
+
+
+_PLAIN = {
+    "mean": _of("values", lambda d: mean(d.values)),
+    "bias": _of("values truth", lambda d: mean(d.values - d.truth)),
+    "sd": _of("values", lambda d: standard_deviation(d.values)),
+    "rmse": _of("values truth", lambda d: root_mean_square(d.values - d.truth)),
+    "rms": _of("values", lambda d: root_mean_square(d.values)),
+    "median": _of("values", lambda d: quantile(d.values, 0.5)),
+    "spread": _of("values", lambda d: spread(d.values)),
+    "mean_se": _of("se", lambda d: mean(d.se)),
+    "root_mav": _of("se", lambda d: root_mean_square(d.se)),
+    "failure_rate": _of("status", lambda d: rate(d.status >= status.NOT_CONVERGED)),
+    "bound_rate": _of("status", lambda d: rate(d.status == status.ON_BOUND)),
+}
+
+
+def built_in(name: str, level: float | None, draws: Draws) -> Statistic | None:
+    """The statistic of this name, or None if it is not one of replications."""
+    if digits := QUANTILE.fullmatch(name):
+        return _of("values", lambda d: quantile(d.values, float("0." + digits[1])))
+    if name == "coverage" and draws.lower is not None and draws.upper is not None:
+        return _of("lower upper truth", lambda d: rate((d.lower <= d.truth) & (d.truth <= d.upper)))
+    if name == "coverage":
+        return _of("values se truth", partial(_covers, level=level or 0.95))
+    if name == "rejection_rate":
+        return _of("pvalue", lambda d: rate(d.pvalue <= (level or 0.05)))
+    return _PLAIN.get(name)

@@ -1,0 +1,144 @@
+"""A finished run on disk: its summary and its record. `docs/storage.md` gives the format."""
+
+import io
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from mcsim import status
+from mcsim.errors import InputError
+from mcsim.execution.files import write_atomically
+from mcsim.execution.store import REPLICATIONS, read_unit, require_known_format, to_parquet
+from mcsim.registry.catalogue import matches, study_files
+from mcsim.registry.experiment import DEFAULT_READING
+
+RECORD, SUMMARY, PLAN = "run.json", "summary.parquet", "plan.json"
+PROBES, FIGURES, DATA_FIGURES = "probes.parquet", "figures.parquet", "data-figures.parquet"
+
+
+def run_folder(out: Path, experiment: str, reading: str) -> Path:
+    return out / experiment / ("" if reading == DEFAULT_READING else f"readings/{reading}")
+
+
+def write_frame(path: Path, frame: pd.DataFrame) -> None:
+    table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
+    # A column of text that happens to be empty is still text.
+    kinds = [f.with_type(pa.string()) if pa.types.is_null(f.type) else f for f in table.schema]
+    write_atomically(path, to_parquet(table.cast(pa.schema(kinds, table.schema.metadata))))
+
+
+def read_frame(path: Path) -> pd.DataFrame:
+    try:
+        table = pq.ParquetFile(io.BytesIO(path.read_bytes())).read(use_threads=False)
+    except (OSError, pa.ArrowException) as error:
+        raise InputError(f"cannot read {path} ({error}). Run the experiment again.") from None
+    if facts := (table.schema.metadata or {}).get(b"mcsim"):
+        require_known_format(json.loads(facts)["format"], path)
+    return table.to_pandas(use_threads=False)
+
+
+def write_json(path: Path, record: dict[str, Any]) -> None:
+    """One line for each unit, which keeps the file short and its diffs readable."""
+    head = json.dumps({k: v for k, v in record.items() if k != "units"}, indent=1)
+    units = ",\n".join("  " + json.dumps(unit) for unit in record["units"])
+    write_atomically(path, f'{head[:-2]},\n "units": [\n{units}\n ]\n}}\n')
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        record: dict[str, Any] = json.loads(path.read_bytes())
+        version = record["format"]
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"cannot read {path} ({error}). Run the experiment again.") from None
+    require_known_format(version, path)
+    return record
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    """One reading of one experiment. Opening it needs neither its TOML file nor its code."""
+
+    folder: Path
+    record: dict[str, Any]
+    summary: pd.DataFrame
+
+    @classmethod
+    def open(cls, folder: Path) -> "StoredRun":
+        return cls(folder, read_json(folder / RECORD), read_frame(folder / SUMMARY))
+
+    @property
+    def id(self) -> str:
+        return str(self.record["experiment"])
+
+    @property
+    def reading(self) -> str:
+        return str(self.record["reading"])
+
+    @property
+    def name(self) -> str:
+        return self.id + ("" if self.reading == DEFAULT_READING else f" [{self.reading}]")
+
+    def unit_path(self, unit: dict[str, Any]) -> Path:
+        home = self.folder if self.reading == DEFAULT_READING else self.folder.parents[1]
+        return home / REPLICATIONS / Path(unit["folder"]).name
+
+    @property
+    def has_replications(self) -> bool:
+        """False in a checkout, which holds only the summaries."""
+        units = self.record["units"]
+        return bool(units) and all(self.unit_path(unit).is_dir() for unit in units)
+
+    def replications(self, unit: dict[str, Any]) -> pd.DataFrame:
+        """One row for each replication of one entry of record["units"]."""
+        outputs = read_unit(self.unit_path(unit), unit["replications"])
+        index = np.arange(outputs.stop)
+        texts = {"message": outputs.messages, "warnings": outputs.warnings}
+        columns = {
+            "replication": index,
+            "status": pd.Categorical.from_codes(outputs.status, status.NAMES),
+        }
+        columns |= {
+            name: pd.Series(found, dtype=object).reindex(index) for name, found in texts.items()
+        }
+        return pd.DataFrame(columns | outputs.columns)
+
+    def curves(self) -> pd.DataFrame:
+        """The points of the declared figures; empty if there are none."""
+        paths = [self.folder / name for name in (FIGURES, DATA_FIGURES)]
+        frames = [read_frame(path) for path in paths if path.exists()]
+        return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+
+
+def stored_folders(
+    out: Path, selectors: list[str], markers: tuple[str, ...] = (RECORD,)
+) -> Iterator[Path]:
+    """The folder of each selected experiment and reading that holds one of the marker files."""
+    plain = {path.parent for name in markers for path in out.glob(f"*/*/{name}")}
+    readings = sorted(
+        {path.parent for name in markers for path in out.glob(f"*/*/readings/*/{name}")}
+    )
+    homes = plain | {folder.parents[1] for folder in readings}
+    order = sorted(homes, key=lambda home: (home.parent, home.name[:5] != "table", home.name))
+    ids = [home.relative_to(out).as_posix() for home in order]
+    if not ids:
+        raise InputError(f"there are no results in {out}. Use `mcsim run` first, or another --out.")
+    chosen = []
+    for selector in selectors or ["all"]:
+        own = [entry.id for entry in study_files(selector)] if selector != "all" else []
+        if own and not set(own) & set(ids):
+            raise InputError(f"{out} has no results of {selector}. Run it first.")
+        chosen += [id for id in own if id in ids] or matches(selector, ids)
+    for id in dict.fromkeys(chosen):
+        yield from [out / id] * (out / id in plain)
+        yield from (folder for folder in readings if folder.parents[1] == out / id)
+
+
+def load_runs(out: Path, selectors: list[str]) -> list[StoredRun]:
+    return [StoredRun.open(folder) for folder in stored_folders(out, selectors)]

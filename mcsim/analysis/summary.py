@@ -1,0 +1,270 @@
+"""The numbers of one experiment, one row each, from its stored replications."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from mcsim import status
+from mcsim.analysis import statistics, targets
+from mcsim.analysis.statistics import Draws, Number, Statistic
+from mcsim.errors import RunError, located
+from mcsim.execution.outputs import Outputs
+from mcsim.execution.plan import Unit
+from mcsim.registry.binding import diagnostic_of
+from mcsim.registry.experiment import Cell, Experiment
+from mcsim.registry.functions import UserFunction, describe
+from mcsim.registry.references import MODEL, OF_MODEL, THEORY
+from mcsim.registry.schema import StatisticSection
+
+_PROBED = 16
+_OF_DATA = {"estimate": "values", "statistic": "values", "se": "se", "pvalue": "pvalue"}
+
+
+@dataclass(frozen=True)
+class Row:
+    cell: Cell
+    estimator: str
+    target: str
+    statistic: str
+    number: Number
+    replications: int | None = None  # None for a number that involves no simulation
+    failures: int | None = None
+
+
+@dataclass
+class Summary:
+    rows: list[Row] = field(default_factory=list)
+    units: list[dict[str, Any]] = field(default_factory=list)  # how each one's replications ended
+    probes: list[tuple[str, str, str, int, float]] = field(default_factory=list)
+
+
+def summarise(experiment: Experiment, units: list[Unit]) -> Summary:
+    return _Summariser(experiment, units).summary
+
+
+class _Summariser:
+    def __init__(self, experiment: Experiment, units: list[Unit]) -> None:
+        self._experiment, self._settings = experiment, experiment.settings
+        self._units = {(unit.cell.label, unit.procedure.name): unit for unit in units}
+        self._asymptotic_se = cache(self._compute_asymptotic_se)
+        self._cells = {cell.label: cell for cell in experiment.cells}
+        self.summary = Summary()
+        with np.errstate(all="ignore"):
+            for cell in experiment.cells:
+                if cell.source is not None:
+                    self._add_cell(cell)
+
+    def _add_cell(self, cell: Cell) -> None:
+        paired = {name for pair in self._settings.differences.values() for name in pair}
+        kept = {}
+        for procedure in cell.procedures:
+            unit = self._units[cell.label, procedure.name]
+            outputs = targets.read_outputs(self._experiment, unit)
+            found = targets.draws_by_target(self._experiment, unit, outputs)
+            if not found and (outputs.status == status.ERROR).all():
+                blank = Draws(outputs.status, np.full(unit.count, np.nan), math.nan)
+                found = dict.fromkeys(self._settings.table.targets or [MODEL], blank)
+            self._record(unit, outputs, found)
+            if cell.data:
+                self.summary.rows += self._of_data(cell, procedure.name, outputs, found)
+                continue
+            self.summary.rows += self._of_replications(cell, procedure.name, found)
+            if procedure.name in paired:
+                kept[procedure.name] = found
+        for name, pair in self._settings.differences.items():
+            if set(pair) <= kept.keys():
+                self.summary.rows += self._differences(cell, name, pair, kept)
+        self.summary.rows += self._of_theory(cell)
+
+    def _record(self, unit: Unit, outputs: Outputs, found: dict[str, Draws]) -> None:
+        names = {"cell": unit.cell.label, "estimator": unit.procedure.name}
+        values = {target: d.values for target, d in found.items() if d.values is not None}
+        fitted = outputs.status != status.ERROR
+        not_finite = {t: int((fitted & ~np.isfinite(v)).sum()) for t, v in values.items()}
+        self.summary.units.append(
+            names
+            | {"folder": unit.folder.name, "replications": unit.count}
+            | tally(outputs)
+            | {"not_finite": {target: count for target, count in not_finite.items() if count}}
+            | {
+                "truth": {
+                    t: d.truth
+                    for t, d in found.items()
+                    if d.truth is not None and math.isfinite(d.truth)
+                }
+            }
+            | {"cpu_seconds": round(outputs.seconds, 3)}
+        )
+        settled = np.flatnonzero(outputs.status[:_PROBED] <= status.ON_BOUND)
+        for target, column in values.items():
+            label, name = names.values()
+            self.summary.probes += [(label, name, target, int(i), column[i]) for i in settled]
+
+    def _wanted(self, draws: Draws) -> list[str]:
+        if self._settings.table.statistics is not None:
+            return self._settings.table.statistics
+        usual = ["bias", "sd", "rmse", "coverage"] if draws.truth is not None else ["mean", "sd"]
+        if draws.pvalue is not None:
+            usual = [*(usual if draws.truth is not None else ()), "rejection_rate"]
+        return list(dict.fromkeys([*usual, *self._settings.statistics]))
+
+    def _prepared(
+        self, cell: Cell, estimator: str, target: str, name: str, draws: Draws
+    ) -> tuple[Statistic, Draws] | None:
+        """The statistic of this name, if it applies here, and the draws as it should see them."""
+        section = self._settings.statistics.get(name) or StatisticSection()
+        statistic: Statistic | None
+        if name in self._experiment.statistics:
+            statistic = _users(name, self._experiment.statistics[name], cell)
+        elif (section.statistic or name) == "size_adjusted_power":
+            statistic = self._size_adjusted(cell, estimator, target, section)
+        else:
+            if section.se == "asymptotic":
+                error = self._asymptotic_se(cell.label).get(target)
+                draws = replace(draws, se=error and np.full(len(draws.status), error))  # type: ignore[arg-type]
+            statistic = statistics.built_in(section.statistic or name, section.level, draws)
+        return (statistic, draws) if statistic and statistic.applies(draws) else None
+
+    def _of_replications(
+        self, cell: Cell, estimator: str, found: dict[str, Draws]
+    ) -> Iterator[Row]:
+        for target, draws in found.items():
+            for name in self._wanted(draws):
+                if prepared := self._prepared(cell, estimator, target, name, draws):
+                    usable = prepared[0].usable(prepared[1])
+                    number = replace(_computed(*prepared, usable), deviations=None)
+                    yield Row(cell, estimator, target, name, number, *_counts(usable))
+
+    def _differences(
+        self, cell: Cell, label: str, pair: tuple[str, str], kept: dict[str, dict[str, Draws]]
+    ) -> Iterator[Row]:
+        for target in (target for target in kept[pair[0]] if target in kept[pair[1]]):
+            shared = slice(min(len(kept[name][target].status) for name in pair))
+            for name in self._wanted(kept[pair[0]][target]):
+                a, b = (
+                    self._prepared(cell, e, target, name, kept[e][target].take(shared))
+                    for e in pair
+                )
+                if a and b:
+                    usable = a[0].usable(a[1]) & b[0].usable(b[1])
+                    number = statistics.paired_difference(
+                        _computed(*a, usable), _computed(*b, usable)
+                    )
+                    yield Row(
+                        cell,
+                        label,
+                        target,
+                        name,
+                        replace(number, deviations=None),
+                        *_counts(usable),
+                    )
+
+    def _size_adjusted(
+        self, cell: Cell, estimator: str, target: str, section: StatisticSection
+    ) -> Statistic | None:
+        factors = {k: v for k, v in cell.factors.items() if k not in self._settings.derived}
+        wanted = (factors | (section.null or {})).items()
+        label = next((c.label for c in self._cells.values() if wanted <= c.factors.items()), None)
+        if (unit := self._units.get((label, estimator))) is None:  # type: ignore[arg-type]
+            return None
+        outputs = targets.read_outputs(self._experiment, unit)
+        if (null := outputs.columns.get(f"{target}_pvalue")) is None:
+            return None
+        null, level = (
+            null[np.isfinite(null) & (outputs.status != status.ERROR)],
+            section.level or 0.05,
+        )
+        return Statistic(
+            ("pvalue",), lambda d: statistics.size_adjusted_power(d.pvalue, null, level)
+        )  # type: ignore[arg-type]
+
+    def _of_data(
+        self, cell: Cell, estimator: str, outputs: Outputs, found: dict[str, Draws]
+    ) -> Iterator[Row]:
+        wanted = self._settings.table.statistics or ["estimate", "se", "pvalue", *OF_MODEL]
+        for target, draws in found.items():
+            # A test's statistic is not an estimate, nor the reverse.
+            other = "estimate" if draws.pvalue is not None else "statistic"
+            for name in (name for name in wanted if name in _OF_DATA and name != other):
+                if (values := getattr(draws, _OF_DATA[name])) is not None:
+                    yield Row(cell, estimator, target, name, Number(float(values[0])))
+        for name in (name for name in wanted if name in OF_MODEL and name in outputs.columns):
+            yield Row(cell, estimator, MODEL, name, Number(float(outputs.columns[name][0])))
+
+    def _compute_asymptotic_se(self, label: str) -> dict[str, float]:
+        source, theory = self._cells[label].source, self._settings.theory
+        if source is None or source.model is None or source.n is None:
+            return {}
+        options = {} if theory.aliases is None else {"aliases": theory.aliases}
+        with located(f"{self._experiment.id}: theory"):
+            return source.model.asymptotic_se(source.n, theory.fixed, **options)
+
+    def _of_theory(self, cell: Cell) -> Iterator[Row]:
+        layout, source = self._settings.table, cell.source
+        if source is None or source.model is None or source.n is None:
+            return
+        if "asymptotic_se" in (layout.statistics or ()):
+            errors = self._asymptotic_se(cell.label)
+            for target in (target for target in layout.targets or errors if target in errors):
+                yield Row(cell, THEORY, target, "asymptotic_se", Number(errors[target]))
+        if "limiting_power" in (layout.statistics or ()):
+            level = (self._settings.statistics.get("limiting_power") or StatisticSection()).level
+            for name, call in cell.powers.items():
+                with located(f"{self._experiment.id}: tests.{name}"):
+                    power = diagnostic_of(call).limiting_power(
+                        source.model, source.n, level or 0.05
+                    )
+                yield Row(cell, THEORY, name, "limiting_power", Number(power))
+
+
+def tally(outputs: Outputs) -> dict[str, Any]:
+    """The statuses, and the commonest messages with a replication that shows each."""
+    counts = np.bincount(outputs.status, minlength=len(status.NAMES)).tolist()
+    result: dict[str, Any] = {"status": dict(zip(status.NAMES, counts, strict=True))}
+    for kind, texts in (("messages", outputs.messages), ("warnings", outputs.warnings)):
+        first = {text: index for index, text in sorted(texts.items(), reverse=True)}
+        common = Counter(texts.values()).most_common(3)
+        result[kind] = [
+            {"text": text, "count": n, "replication": first[text]} for text, n in common
+        ]
+    return result | {"warned": len(outputs.warnings)}
+
+
+def _counts(usable: Any) -> tuple[int, int]:
+    return int(usable.sum()), int((~usable).sum())
+
+
+def _computed(statistic: Statistic, draws: Draws, usable: Any) -> Number:
+    if not usable.any():
+        return Number(math.nan)
+    return statistic.compute(draws if usable.all() else draws.take(usable))
+
+
+def _users(name: str, function: UserFunction, cell: Cell) -> Statistic:
+    """It gets the estimates and, by name, any of truth, se, pvalue and the factors."""
+    fields = [key for key in ("truth", "se", "pvalue") if key in function.parameters]
+    factors = {
+        k: v for k, v in cell.factors.items() if k in function.parameters and k not in fields
+    }
+
+    def compute(draws: Draws) -> Number:
+        with function.loaded() as user:
+
+            def value(sample: Draws) -> float:
+                given = {key: getattr(sample, key) for key in fields}
+                return float(user(np.array(sample.values), **given, **factors))
+
+            try:
+                return statistics.bootstrapped(value, draws)
+            except Exception as error:
+                raise RunError(
+                    f"the statistic {name} failed: {describe(error, function)}. The replications "
+                    "are stored: correct it and run again."
+                ) from None
+
+    return Statistic(("values", *fields), compute)

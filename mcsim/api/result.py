@@ -1,0 +1,89 @@
+"""What `mcsim.run` and `mcsim.load` return."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mcsim import checks
+from mcsim.analysis.stored import StoredRun
+from mcsim.errors import InputError
+from mcsim.reporting import terminal
+from mcsim.reporting.layout import arrange
+from mcsim.reporting.tables import FORMATS
+
+
+class Result:
+    """The results of one or more experiments. `result["paper/name"]` picks one."""
+
+    def __init__(self, runs: Sequence[StoredRun]) -> None:
+        self._runs = list(runs)
+
+    @property
+    def names(self) -> list[str]:
+        """Each experiment's id, followed by " [reading]" unless that is the default."""
+        return [run.name for run in self._runs]
+
+    def __getitem__(self, name: str) -> "Result":
+        return Result([self._runs[self.names.index(checks.one_of("experiment", name, self.names))]])
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """One row for each number. With several readings, a `reading` column tells them apart."""
+        several = len({run.reading for run in self._runs}) > 1
+        frames = [r.summary.assign(reading=r.reading) if several else r.summary for r in self._runs]
+        return pd.concat(frames, ignore_index=True)
+
+    @property
+    def folder(self) -> Path:
+        return self._one().folder
+
+    @property
+    def provenance(self) -> dict[str, Any]:
+        return dict(self._one().record["provenance"])
+
+    def replications(self, estimator: str | None = None) -> pd.DataFrame:
+        """One row for each cell, estimator and replication, with all that it returned."""
+        run = self._one()
+        if not run.has_replications:
+            raise InputError(f"{run.folder} holds no replications. Run the experiment first.")
+        units = run.record["units"]
+        if estimator is not None:
+            checks.one_of("estimator", estimator, [unit["estimator"] for unit in units])
+        frames = []
+        for unit in (unit for unit in units if estimator in (None, unit["estimator"])):
+            frames.append(run.replications(unit))
+            for name in ("estimator", "cell"):
+                frames[-1].insert(0, name, unit[name])
+        return pd.concat(frames, ignore_index=True)
+
+    def table(self, format: str = "terminal") -> str:
+        """As "terminal", "markdown", "latex" or "csv" text."""
+        render = FORMATS[checks.one_of("format", format, FORMATS)]
+        return "\n".join(render(arrange(run)) for run in self._runs)
+
+    def plot(self, kind: str, **choices: Any) -> Any:
+        """A matplotlib Figure; `docs/report.md` lists the kinds and their choices."""
+        from mcsim.reporting.plots import plot  # matplotlib is slow to import.
+
+        return plot(self._one(), kind, **choices)
+
+    def _one(self) -> StoredRun:
+        if len(self._runs) != 1:
+            raise InputError(
+                f"this holds several experiments. Pick one: result[{self.names[0]!r}]."
+            )
+        return self._runs[0]
+
+    def __repr__(self) -> str:
+        troubles = [
+            line for r in self._runs for line in terminal.troubles(r.name, r.record["units"])
+        ]
+        return "\n".join(filter(None, [self.table(), *troubles, terminal.scorecard(self._runs)]))
+
+    def _repr_html_(self) -> str:
+        from mcsim.reporting.html import table_fragment
+
+        return "\n".join(table_fragment(arrange(run)) for run in self._runs)

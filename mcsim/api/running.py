@@ -1,0 +1,205 @@
+"""A run from start to end: lock, compute what is missing, summarise, and write the tables."""
+
+import math
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mcsim import checks, limits
+from mcsim.analysis import stored
+from mcsim.analysis.comparison import summary_frame
+from mcsim.analysis.curves import curves
+from mcsim.analysis.stored import StoredRun
+from mcsim.analysis.summary import Summary, summarise
+from mcsim.api.provenance import provenance
+from mcsim.errors import InputError
+from mcsim.execution.cluster import Pool, Where, connect
+from mcsim.execution.files import locked, require_writable
+from mcsim.execution.identity import numerical_stack
+from mcsim.execution.plan import Plan, Unit, units_of
+from mcsim.execution.store import FORMAT
+from mcsim.notices import notice
+from mcsim.registry.experiment import Experiment
+from mcsim.reporting.tables import write_tables
+
+MAX_REPS = 100_000
+
+Work = list[tuple[Experiment, list[Unit]]]
+
+
+@dataclass(frozen=True)
+class Request:
+    out: Path
+    where: Where = field(default_factory=Where)
+    precision: float | None = None
+    max_reps: int | None = None
+    progress: bool = True
+    flags: tuple[str, ...] = ()  # those that change the numbers, for the provenance
+
+    def __post_init__(self) -> None:
+        if self.precision is not None:
+            checks.positive("--precision", self.precision)
+        if self.max_reps is not None:
+            checks.whole("--max-reps", self.max_reps, 1, limits.REPLICATIONS)
+            if self.precision is None:
+                raise InputError("--max-reps caps --precision. Give both, or use --reps.")
+
+
+def flags_of(**values: Any) -> tuple[str, ...]:
+    given = {name.replace("_", "-"): value for name, value in values.items() if value is not None}
+    return tuple(word for name, value in given.items() for word in (f"--{name}", str(value)))
+
+
+def execute(experiments: Sequence[Experiment], request: Request) -> list[StoredRun]:
+    """Experiments that need a data file that was not given are left out."""
+    began, out = time.monotonic(), request.out
+    work = [(e, units_of(e, out)) for e in experiments if e.can_run]
+    homes = sorted({out / experiment.id for experiment, _ in work})  # One order: no deadlock.
+    for home in homes:
+        require_writable(home)
+    with ExitStack() as stack:
+        workers = _Workers(request, stack)
+        for home in homes:
+            stack.enter_context(locked(home))
+        pending, summaries = work, {}
+        while pending:
+            for experiment, units in pending:
+                _write_plan(experiment, units, out)
+            workers.complete(Plan(pending))
+            summaries |= {id(units): summarise(e, units) for e, units in pending}
+            pending = [
+                (e, units)
+                for e, units in pending
+                if _top_up(e, units, summaries[id(units)], request)
+            ]
+        timings = {"wall_seconds": round(time.monotonic() - began, 2), "computed": workers.computed}
+        return [_store(e, units, summaries[id(units)], request, timings) for e, units in work]
+
+
+class _Workers:
+    """Local workers start only if there is work. Any others are checked before anything is touched."""
+
+    def __init__(self, request: Request, stack: ExitStack) -> None:
+        self._request, self._stack, self.computed = request, stack, 0
+        self._dispatcher = None if request.where.is_local else self._connect()
+
+    def _connect(self) -> Any:
+        pool: Pool = self._stack.enter_context(connect(self._request.where))
+        from mcsim.execution.dispatch import Dispatcher, check_workers  # Imports dask.
+
+        check_workers(pool)
+        return Dispatcher(pool, self._request.progress)
+
+    def complete(self, plan: Plan) -> None:
+        if plan.total:
+            self._dispatcher = self._dispatcher or self._connect()
+            self._dispatcher.complete(plan)
+            self.computed += plan.total
+
+
+def _top_up(experiment: Experiment, units: list[Unit], summary: Summary, request: Request) -> bool:
+    """Raise the counts of units whose errors are too large; say whether any was raised."""
+    if request.precision is None:
+        return False
+    cap, worst = request.max_reps or MAX_REPS, dict[tuple[str, str], float]()
+    sections = experiment.settings.statistics
+    for row in summary.rows:
+        if row.replications:
+            error = math.inf if math.isnan(row.number.mcse) else row.number.mcse
+            # An adjusted power's error comes from the null cell too.
+            across = row.statistic in sections and sections[row.statistic].null
+            for label in [unit.cell.label for unit in units] if across else [row.cell.label]:
+                for name in experiment.settings.differences.get(row.estimator, [row.estimator]):
+                    worst[label, name] = max(worst.get((label, name), 0.0), error)
+    raised, capped = False, []
+    for unit in units:
+        ratio = worst.get((unit.cell.label, unit.procedure.name), 0.0) / request.precision
+        if ratio >= 1 and unit.count < cap:
+            unit.count, raised = min(math.ceil(unit.count * min(1.1 * ratio**2, 10)), cap), True
+        elif ratio >= 1:
+            capped.append(ratio * request.precision)
+    if capped and not raised:
+        notice(
+            f"{experiment.id}: {len(capped)} of {len(units)} cells and estimators reached the cap "
+            f"of {cap:,} replications with errors up to {max(capped):.2g}. Raise --max-reps."
+        )
+    return raised
+
+
+def _heading(experiment: Experiment) -> dict[str, Any]:
+    return {"format": FORMAT, "experiment": experiment.id, "reading": experiment.reading}
+
+
+def _write_plan(experiment: Experiment, units: list[Unit], out: Path) -> None:
+    """What the run is after, so that `status` can show its progress."""
+    wanted = [
+        {
+            "cell": u.cell.label,
+            "estimator": u.procedure.name,
+            "folder": u.folder.name,
+            "replications": u.count,
+        }
+        for u in units
+    ]
+    plan = {"seed": experiment.seed, "stack": numerical_stack(), "units": wanted}
+    folder = stored.run_folder(out, experiment.id, experiment.reading)
+    stored.write_json(folder / stored.PLAN, _heading(experiment) | plan)
+
+
+def _store(
+    experiment: Experiment,
+    units: list[Unit],
+    summary: Summary,
+    request: Request,
+    timings: dict[str, Any],
+) -> StoredRun:
+    settings = experiment.settings
+    folder = stored.run_folder(request.out, experiment.id, experiment.reading)
+    timings = timings | {
+        "cpu_seconds": round(sum(unit["cpu_seconds"] for unit in summary.units), 2)
+    }
+    record = _heading(experiment) | {
+        **settings.model_dump(include={"title", "citation", "description", "table", "figures"}),
+        "readings": {name: reading.why for name, reading in settings.readings.items()},
+        "factors": experiment.factors,
+        "data": {name: section.source for name, section in settings.data.items()},
+        "missing_data": experiment.missing_data,
+        "provenance": provenance(experiment, list(request.flags), timings),
+        "units": summary.units,
+    }
+    run = StoredRun(folder, record, summary_frame(experiment, summary.rows))
+    probes = pd.DataFrame(
+        summary.probes, columns=["cell", "estimator", "target", "replication", "value"]
+    )
+    frames = {stored.SUMMARY: run.summary, stored.PROBES: probes}
+    for name, of_data in ((stored.FIGURES, False), (stored.DATA_FIGURES, True)):
+        frames[name] = curves(experiment, units, summary.rows, of_data)
+    for name, frame in frames.items():
+        if len(frame) or name == stored.SUMMARY:
+            stored.write_frame(folder / name, frame)
+        else:
+            (folder / name).unlink(missing_ok=True)
+    stored.write_json(folder / stored.RECORD, record)
+    write_tables(run)
+    _point_out_gaps(experiment, run)
+    return run
+
+
+def _point_out_gaps(experiment: Experiment, run: StoredRun) -> None:
+    """What a user's function returns is known only now, so a misspelt target shows only now."""
+    if experiment.missing_data:
+        return
+    layout = experiment.settings.table
+    for name in [t for t in layout.targets or () if t not in set(run.summary["target"])]:
+        notice(f"{run.name}: nothing returned the target {name!r}. Check table.targets.")
+    for name in [s for s in layout.statistics or () if s not in set(run.summary["statistic"])]:
+        notice(
+            f"{run.name}: {name} applies to no target. Bias, RMSE and coverage need a true value "
+            "(a factor of that name, or [truth]); coverage needs NAME_se or NAME_lower and "
+            "NAME_upper; rejection rates need NAME_pvalue."
+        )

@@ -1,0 +1,96 @@
+"""`mcsim check`."""
+
+import shutil
+import tempfile
+from argparse import Namespace
+from dataclasses import replace
+from pathlib import Path
+
+from mcsim.analysis import stored
+from mcsim.analysis.drift import Comparison, compare
+from mcsim.analysis.stored import StoredRun
+from mcsim.api import running
+from mcsim.cli import shared
+from mcsim.errors import InputError
+from mcsim.execution.files import require_writable, write_atomically
+from mcsim.execution.store import REPLICATIONS
+from mcsim.notices import printable
+from mcsim.registry import catalogue
+from mcsim.registry.build import Overrides, build_all, draft_of
+from mcsim.registry.experiment import Experiment
+from mcsim.reporting import check_report
+
+
+def execute(arguments: Namespace) -> int:
+    entries, where = catalogue.select(arguments.selectors or ["all"]), shared.where(arguments)
+    for path in filter(None, (arguments.junit, arguments.markdown)):
+        require_writable(path.parent, "file")
+    if arguments.keep:
+        require_writable(arguments.keep, "--keep")
+        if arguments.keep.resolve() == arguments.out.resolve():
+            raise InputError("--keep would overwrite the committed results. Choose another folder.")
+    shared.announce_compiling()
+    overrides = Overrides(reading=arguments.reading, data=shared.data_files(arguments))
+    experiments = build_all([draft_of(entry) for entry in entries], overrides)
+    committed = [_committed(experiment, arguments.out) for experiment in experiments]
+    experiments = [_as_committed(*pair) for pair in zip(experiments, committed, strict=True)]
+    with tempfile.TemporaryDirectory("-mcsim") as scratch:
+        fresh = iter(running.execute(experiments, running.Request(Path(scratch), where)))
+        comparisons = [
+            _compare(experiment, old, next(fresh) if experiment.can_run else None)
+            for experiment, old in zip(experiments, committed, strict=True)
+        ]
+        if arguments.keep:
+            leave = shutil.ignore_patterns(REPLICATIONS, ".lock", stored.PLAN)
+            shutil.copytree(scratch, arguments.keep, ignore=leave, dirs_exist_ok=True)
+    print(printable(check_report.as_text(comparisons)))
+    if arguments.junit:
+        write_atomically(arguments.junit, check_report.as_junit(comparisons))
+    if arguments.markdown:
+        write_atomically(arguments.markdown, check_report.as_markdown(comparisons))
+    return int(any(comparison.problems for comparison in comparisons))
+
+
+def _committed(experiment: Experiment, out: Path) -> StoredRun | str:
+    """The committed run, or why there is none."""
+    folder = stored.run_folder(out, experiment.id, experiment.reading)
+    if not (folder / stored.SUMMARY).exists():
+        return f"{folder / stored.SUMMARY} is missing: run the experiment and commit its results"
+    try:
+        return StoredRun.open(folder)
+    except InputError as error:
+        return str(error)
+
+
+def _as_committed(experiment: Experiment, committed: StoredRun | str) -> Experiment:
+    """Repeat any --seed, --reps, --scale or --precision that made the committed results."""
+    if isinstance(committed, str):
+        return experiment
+    made = committed.record["provenance"]
+    if "--seed" in made["flags"]:
+        experiment = replace(experiment, seed=made["seed"])
+    if not {"--reps", "--scale", "--precision"} & set(made["flags"]):
+        return experiment
+    counts = {(u["cell"], u["estimator"]): u["replications"] for u in committed.record["units"]}
+    cells = []
+    for cell in experiment.cells:
+        own = (
+            replace(p, replications=counts.get((cell.label, p.name), p.replications))
+            for p in cell.procedures
+        )
+        cells.append(replace(cell, procedures=tuple(own)))
+    return replace(experiment, cells=tuple(cells))
+
+
+def _compare(
+    experiment: Experiment, committed: StoredRun | str, fresh: StoredRun | None
+) -> Comparison:
+    needs = (
+        f"needs --data {', '.join(experiment.missing_data)}" if experiment.missing_data else None
+    )
+    if fresh is None:
+        return Comparison(experiment.id, skipped=needs)
+    if isinstance(committed, str):
+        return Comparison(fresh.name, problems=[committed])
+    absent = {cell.label for cell in experiment.cells if cell.source is None}
+    return replace(compare(committed, fresh, absent), skipped=needs)

@@ -1,0 +1,25 @@
+"""`mcsim new`."""
+
+import shlex
+from argparse import Namespace
+
+from mcsim.errors import InputError
+from mcsim.execution.files import require_writable, write_atomically
+from mcsim.hashing import PACKAGE
+from mcsim.notices import printable
+
+_FILES = ("study.toml", "study.py")
+
+
+def execute(arguments: Namespace) -> None:
+    folder = arguments.path
+    require_writable(folder, "PATH")
+    for name in _FILES:
+        if (folder / name).exists():
+            raise InputError(
+                f"{folder / name} exists, and new never overwrites. Choose another PATH."
+            )
+    for name in _FILES:
+        write_atomically(folder / name, (PACKAGE / "template" / name).read_bytes())
+    print(printable(f"Wrote {folder / _FILES[0]} and {folder / _FILES[1]}."))
+    print(printable(f"Run it with: mcsim run {shlex.quote(str(folder))}"))

@@ -1,0 +1,56 @@
+"""`mcsim run`."""
+
+import sys
+from argparse import Namespace
+
+from mcsim.cli import shared
+from mcsim.notices import notice
+from mcsim.registry import catalogue
+
+_STYLES = {r"(?m)(?<=\d) +ok\b": "green", r"DIFF(\[\d+\])?": "bold red", r"\?\[\d+\]": "yellow"}
+
+
+def execute(arguments: Namespace) -> None:
+    entries, where = catalogue.select(arguments.selectors), shared.where(arguments)
+    from mcsim.api import running, studies  # After the quick checks: these take a second.
+    from mcsim.registry.build import Overrides, build_all, draft_of
+    from mcsim.reporting import terminal
+    from mcsim.reporting.layout import arrange
+
+    shared.announce_compiling()
+    changes = {k: getattr(arguments, k) for k in ("reps", "scale", "seed", "precision", "max_reps")}
+    precision, cap = arguments.precision, arguments.max_reps
+    request = running.Request(
+        arguments.out, where, precision, cap, flags=running.flags_of(**changes)
+    )
+    data = shared.data_files(arguments)
+    overrides = Overrides(arguments.reps, arguments.seed, arguments.reading, data, arguments.scale)
+    experiments = build_all([draft_of(entry) for entry in entries], overrides)
+    studies.require_something_to_run(experiments)
+    runs = running.execute(experiments, request)
+    for run in runs:
+        troubles = terminal.troubles(run.name, run.record["units"])
+        _print(terminal.render(arrange(run)) + "".join(f"{line}\n" for line in troubles) + "\n")
+    _print(terminal.scorecard(runs))
+    for line in studies.needing_data(experiments):
+        notice(line)
+    if runs:
+        timings = runs[0].record["provenance"]["timings"]
+        place = runs[0].folder if len(runs) == 1 else arguments.out
+        work = (
+            f"Computed {timings['computed']:,} new replications in {timings['wall_seconds']:.1f} s."
+        )
+        notice(f"{work} Tables are in {place}.")
+
+
+def _print(text: str) -> None:
+    if not sys.stdout.isatty():
+        print(text, end="", flush=True)
+        return
+    from rich.console import Console
+    from rich.text import Text
+
+    styled = Text(text, end="")
+    for pattern, style in _STYLES.items():
+        styled.highlight_regex(pattern, style)
+    Console(soft_wrap=True).print(styled, end="")

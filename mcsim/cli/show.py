@@ -1,0 +1,76 @@
+"""`mcsim show`."""
+
+import textwrap
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from mcsim.analysis import stored
+from mcsim.errors import InputError
+from mcsim.notices import printable
+from mcsim.registry import catalogue
+from mcsim.registry.build import Overrides, build_all, draft_of
+from mcsim.registry.experiment import Experiment
+from mcsim.registry.published import show
+
+_INDENT = 13
+
+
+def execute(arguments: Namespace) -> None:
+    drafts = [draft_of(entry) for entry in catalogue.select(arguments.selectors)]
+    for index, experiment in enumerate(build_all(drafts, Overrides())):
+        title = f"{experiment.id}: {experiment.settings.title}".removesuffix(": ")
+        print("\n" * bool(index) + printable(textwrap.fill(title, 80)))
+        previous = ""
+        for label, text in _facts(experiment, arguments.out):
+            start = (label if label != previous else "").ljust(_INDENT)
+            if text:
+                wrapped = textwrap.fill(
+                    " ".join(text.split()),
+                    80,
+                    initial_indent=start,
+                    subsequent_indent=" " * (_INDENT + 2),
+                )
+                print(printable(wrapped))
+                previous = label
+
+
+def _keys(section: Any) -> str:
+    return ", ".join(f"{k} = {show(v)}" for k, v in section.model_dump(exclude_unset=True).items())
+
+
+def _facts(experiment: Experiment, out: Path) -> Iterator[tuple[str, str]]:
+    settings, cells = experiment.settings, experiment.cells
+    yield "Source", settings.citation
+    yield "About", settings.description
+    yield "Process", _keys(settings.process) if settings.process else ""
+    for name, data in settings.data.items():
+        yield "Data", f"{name}: {data.source} Give it with --data FILE."
+    yield "Cells", str(len(cells))
+    for name in experiment.factors:
+        levels = list(dict.fromkeys(show(c.factors[name]) for c in cells if name in c.factors))
+        yield "Cells", f"{name}: {', '.join(levels[:20])}" + ", ..." * (len(levels) > 20)
+    for label, sections in (("Estimators", settings.estimators), ("Tests", settings.tests)):
+        for name, section in sections.items():
+            yield label, f"{name}: {_keys(section)}".removesuffix(": ")
+    yield "Statistics", ", ".join(settings.table.statistics or ())
+    fits = sum(procedure.replications for cell in cells for procedure in cell.procedures)
+    yield "Cost", f"{fits:,} fits{_last_cost(experiment, out)}"
+    yield "Published", f"{len(experiment.published)} numbers" if experiment.published else ""
+    for name, reading in settings.readings.items():
+        yield "Readings", f"{name}: {reading.why}"
+    for figure in settings.figures.values():
+        yield "Figures", figure.title
+    for note in settings.notes:
+        yield "Notes", note.text
+
+
+def _last_cost(experiment: Experiment, out: Path) -> str:
+    with suppress(InputError):
+        record = stored.read_json(out / experiment.id / stored.RECORD)
+        fits = sum(unit["replications"] for unit in record["units"])
+        seconds = record["provenance"]["timings"]["cpu_seconds"]
+        return f"; the stored run took {seconds:g} CPU seconds for {fits:,}"
+    return ""

@@ -1,0 +1,59 @@
+"""`mcsim status`."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from mcsim.analysis import stored
+from mcsim.analysis.summary import tally
+from mcsim.execution.identity import numerical_stack
+from mcsim.execution.store import REPLICATIONS, read_partial
+from mcsim.notices import columns, printable
+from mcsim.reporting.terminal import troubles
+
+
+def execute(arguments: Namespace) -> None:
+    rows, notes = [["experiment", "state", "stored", "wanted", "failed"]], []
+    markers = (stored.PLAN, stored.RECORD)
+    for folder in stored.stored_folders(arguments.out, arguments.selectors, markers):
+        plan = stored.read_json(next(folder / m for m in markers if (folder / m).exists()))
+        home = arguments.out / plan["experiment"]
+        name = plan["experiment"] + (f" [{plan['reading']}]" if folder != home else "")
+        units = [_progress(home, unit) for unit in plan["units"]]
+        done, wanted = (sum(unit[key] for unit in units) for key in ("done", "replications"))
+        failed = sum(unit["status"]["error"] for unit in units)
+        state = _state(home, folder, plan, done == wanted)
+        rows.append([name, state, f"{done:,}", f"{wanted:,}", f"{failed:,}"])
+        notes += troubles(name, units)
+    print(printable("\n".join([*columns(rows, numeric_from=2), *[""] * bool(notes), *notes])))
+
+
+def _progress(home: Path, unit: dict[str, Any]) -> dict[str, Any]:
+    folder = home / REPLICATIONS / Path(unit["folder"]).name
+    outputs, done = read_partial(folder, unit["replications"], lambda column: False)
+    counts = tally(outputs)
+    counts["status"]["converged"] -= outputs.stop - done  # Those in the gaps have no status yet.
+    return unit | counts | {"done": done}
+
+
+def _state(home: Path, folder: Path, plan: dict[str, Any], complete: bool) -> str:
+    if "stack" not in plan:
+        return "summary only"
+    try:
+        with FileLock(home / ".lock", timeout=0):
+            pass
+    except Timeout:
+        return "running"
+    except OSError:  # A read-only folder has no run in it.
+        pass
+    if plan["stack"] != numerical_stack():
+        return "other code"
+    record = folder / stored.RECORD
+    summarised = record.exists() and _keys(stored.read_json(record)) == _keys(plan)
+    return "done" if complete and summarised else "unfinished"
+
+
+def _keys(record: dict[str, Any]) -> list[tuple[str, int]]:
+    return [(unit["folder"], unit["replications"]) for unit in record["units"]]

@@ -1,0 +1,202 @@
+"""Getting a dask client: local workers, a running scheduler, a job queue or the caller's own."""
+
+import json
+import logging
+import os
+import signal
+import subprocess
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mcsim import checks, limits
+from mcsim.errors import InputError, RunError
+from mcsim.execution.launch import python_process
+
+LOOPBACK = "127.0.0.1"
+QUIET_CONFIG = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "1h",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.scheduler.active-memory-manager.start": False,
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+}
+_CONNECT_SECONDS = 5
+_MOST_RESTARTS = 100
+
+
+@dataclass(frozen=True)
+class Where:
+    """At most one of these is given. With none, there is a local worker for each core."""
+
+    workers: int | None = None
+    scheduler: str | None = None
+    scheduler_file: str | Path | None = None
+    cluster: str | Path | None = None
+    client: Any = None
+
+    def __post_init__(self) -> None:
+        given = [name for name, value in vars(self).items() if value is not None]
+        if len(given) > 1:
+            flags = " and ".join("--" + name.replace("_", "-") for name in given)
+            raise InputError(f"{flags} exclude each other. Keep one.")
+        if self.workers is not None:
+            checks.whole("--workers", self.workers, 1, limits.WORKERS)
+        if self.client is not None and getattr(self.client, "status", None) != "running":
+            raise InputError("client must be a running dask.distributed.Client.")
+
+    @property
+    def is_local(self) -> bool:
+        return all(value is None for name, value in vars(self).items() if name != "workers")
+
+
+@dataclass(frozen=True)
+class Pool:
+    client: Any
+    capacity: int  # the threads that may yet join
+    tend: Callable[[], None] = lambda: None  # called regularly while work is in flight
+    is_local: bool = False
+
+
+@contextmanager
+def connect(where: Where) -> Iterator[Pool]:
+    if where.client is not None:
+        yield Pool(where.client, 1)
+        return
+    with ExitStack() as stack:
+        stack.enter_context(_quiet_logs())
+        if where.cluster is not None:
+            from mcsim.execution.jobqueue import job_queue
+
+            yield stack.enter_context(job_queue(Path(where.cluster)))
+        elif where.is_local:
+            yield _local(where.workers, stack)
+        else:
+            client = _remote(where)
+            stack.callback(close_quietly, client)
+            yield Pool(client, 1)
+
+
+def close_quietly(closable: Any) -> None:
+    """The scheduler may be gone already, and that has been reported."""
+    with suppress(Exception):
+        closable.close(timeout=3)
+
+
+@contextmanager
+def _quiet_logs() -> Iterator[None]:
+    """dask logs tracebacks for faults that we handle and explain."""
+    previous = logging.root.manager.disable
+    logging.disable(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logging.disable(previous)
+
+
+def _remote(where: Where) -> Any:
+    from distributed import Client
+
+    address = where.scheduler
+    if where.scheduler_file is not None:
+        try:
+            address = json.loads(Path(where.scheduler_file).read_bytes())["address"]
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            raise InputError(
+                f"{where.scheduler_file} is not a readable scheduler file ({error}). Start "
+                "`dask scheduler --scheduler-file FILE` first."
+            ) from None
+    if not address:
+        raise InputError("the scheduler's address is empty. Give one like tcp://127.0.0.1:8786.")
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except Exception as error:  # dask reports bad addresses and TLS settings in many ways.
+        raise InputError(
+            f"cannot reach a scheduler at {address} ({error}). Check that it is running, and the "
+            "address and any TLS settings."
+        ) from None
+
+
+def _local(workers: int | None, stack: ExitStack) -> Pool:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    scratch = stack.enter_context(tempfile.TemporaryDirectory("-mcsim", ignore_cleanup_errors=True))
+    crew = _Crew(workers or cores or 1, scratch)  # They import while the scheduler starts.
+    stack.callback(crew.stop)
+    import dask
+    from distributed import Client, LocalCluster
+
+    # A quiet worker is busy compiling, not dead: a dead one closes its connection.
+    patient = {
+        "distributed.scheduler.worker-ttl": None,
+        "distributed.scheduler.allowed-failures": 1,
+    }
+    with dask.config.set(QUIET_CONFIG | patient):
+        cluster = LocalCluster(
+            n_workers=0,
+            host=LOOPBACK,
+            protocol="tcp://",
+            dashboard_address=f"{LOOPBACK}:0",
+            scheduler_kwargs={"dashboard": False},
+            silence_logs=False,
+        )
+        stack.callback(close_quietly, cluster)
+        crew.join(cluster.scheduler_address)
+        client = Client(cluster, set_as_default=False)
+    stack.callback(close_quietly, client)
+    stack.callback(crew.stop)
+    return Pool(client, len(crew.processes), crew.replace_the_dead, is_local=True)
+
+
+class _Crew:
+    """Local worker processes, each in a process group of its own, out of Ctrl-C's way."""
+
+    def __init__(self, count: int, scratch: str) -> None:
+        self._scratch, self._address, self._restarts = scratch, "", 0
+        self.processes = [self._start() for _ in range(count)]
+
+    def _start(self) -> "subprocess.Popen[bytes]":
+        return python_process(
+            "mcsim.execution.worker", self._scratch, start_new_session=True, stdout=2
+        )
+
+    def _tell(self, process: "subprocess.Popen[bytes]") -> None:
+        assert process.stdin is not None
+        with suppress(OSError):
+            process.stdin.write(f"{self._address}\n".encode())
+            process.stdin.flush()
+
+    def join(self, address: str) -> None:
+        self._address = address
+        for process in self.processes:
+            self._tell(process)
+
+    def replace_the_dead(self) -> None:
+        for index, process in enumerate(self.processes):
+            if process.poll() is not None:
+                self._restarts += 1 if process.returncode < 0 else _MOST_RESTARTS // 10
+                if self._restarts > _MOST_RESTARTS:
+                    raise RunError("local workers keep dying. Check the machine's free memory.")
+                _end(process)
+                self.processes[index] = self._start()
+                self._tell(self.processes[index])
+
+    def stop(self) -> None:
+        while self.processes:
+            _end(self.processes.pop())
+
+
+def _end(process: "subprocess.Popen[bytes]") -> None:
+    with suppress(OSError):
+        if hasattr(os, "killpg"):
+            os.killpg(process.pid, signal.SIGKILL)
+        else:
+            process.kill()
+    process.wait()
+    with suppress(OSError):
+        assert process.stdin is not None
+        process.stdin.close()

@@ -1,0 +1,19 @@
+"""Starting a Python process that runs one of our modules."""
+
+import os
+import subprocess
+import sys
+from typing import Any
+
+_THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+def python_process(module: str, *arguments: str, **options: Any) -> "subprocess.Popen[bytes]":
+    """Unlike multiprocessing, this does not import the user's script, which so needs no guard.
+
+    The child's standard input is a pipe, whose closing tells it that we have gone.
+    """
+    environment = os.environ | dict.fromkeys(_THREAD_SETTINGS, "1")
+    environment["PYTHONPATH"] = os.pathsep.join(os.path.abspath(path) for path in sys.path)
+    command = [sys.executable, "-P", "-m", module, *arguments]
+    return subprocess.Popen(command, stdin=subprocess.PIPE, env=environment, **options)

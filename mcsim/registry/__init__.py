@@ -1,0 +1,1 @@
+"""From TOML, or the same keys in Python, to a validated and immutable experiment."""

@@ -1,0 +1,129 @@
+"""Turning drafts into experiments. All bad input is refused here, before any work."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from mcsim import checks, limits
+from mcsim.arrays import Floats
+from mcsim.errors import InputError, located, unknown
+from mcsim.registry.binding import Binder
+from mcsim.registry.catalogue import Entry, read_toml
+from mcsim.registry.cells import CellBuilder
+from mcsim.registry.datasets import DataFiles
+from mcsim.registry.design import design_points
+from mcsim.registry.experiment import DEFAULT_READING, Draft, Experiment
+from mcsim.registry.published import read_published
+from mcsim.registry.references import check_folder_name, check_references
+from mcsim.registry.schema import Settings
+
+
+@dataclass(frozen=True)
+class Overrides:
+    """What a command may change about the experiments that it selects."""
+
+    reps: int | None = None
+    seed: int | None = None
+    reading: str | None = None  # a name, or "all"
+    data: DataFiles = field(default_factory=DataFiles)
+    scale: int | None = None
+
+    def __post_init__(self) -> None:
+        for name, least, most in (
+            ("reps", 1, limits.REPLICATIONS),
+            ("seed", 0, 2**128),
+            ("scale", 1, 10**6),
+        ):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, checks.whole(f"--{name}", value, least, most))
+        if self.reps and self.scale:
+            raise InputError("--reps and --scale exclude each other. Keep one.")
+
+    def count(self, declared: int) -> int:
+        return checks.whole(
+            "replications", self.reps or declared * (self.scale or 1), 1, limits.REPLICATIONS
+        )
+
+
+def draft_of(entry: Entry) -> Draft:
+    place = f"{entry.id}.toml" if entry.selector == entry.id else entry.selector
+    return Draft(entry.id, read_toml(entry.path), entry.path.parent, place, entry.selector)
+
+
+def build_all(drafts: Sequence[Draft], overrides: Overrides) -> list[Experiment]:
+    """One experiment for each draft and chosen reading."""
+    wanted = overrides.reading or DEFAULT_READING
+    parsed = [(draft, _settings(draft, DEFAULT_READING)) for draft in drafts]
+    readings = [name for _, settings in parsed for name in settings.readings]
+    if wanted not in (DEFAULT_READING, "all", *readings):
+        raise unknown("reading", wanted, [*readings, DEFAULT_READING, "all"])
+    series = overrides.data.load({k: v for _, settings in parsed for k, v in settings.data.items()})
+    experiments = []
+    for draft, settings in parsed:
+        for reading in (DEFAULT_READING, *settings.readings):
+            # A study's own readings are checked even when they are not run.
+            if wanted in (reading, "all") or draft.selector != draft.id:
+                chosen = settings if reading == DEFAULT_READING else _settings(draft, reading)
+                with located(_place(draft, reading)):
+                    experiment = _build(draft, chosen, reading, overrides, series)
+                experiments += [experiment] * (wanted in (reading, "all"))
+    return experiments
+
+
+def _place(draft: Draft, reading: str) -> str:
+    return draft.place + (f", readings.{reading}" if reading != DEFAULT_READING else "")
+
+
+def _settings(draft: Draft, reading: str) -> Settings:
+    keys = draft.keys
+    with located(_place(draft, reading)):
+        if reading != DEFAULT_READING:
+            check_folder_name(reading)
+            changes = {k: v for k, v in keys["readings"][reading].items() if k != "why"}
+            for name in changes.get("estimators", {}):
+                section = changes["estimators"][name]
+                if not (isinstance(section, dict) and section.keys() & {"method", "function"}):
+                    checks.one_of("estimator", name, keys.get("estimators", {}))
+            keys = _merged(keys, changes)
+        settings = Settings.checked(keys, "key")
+        if reserved := {DEFAULT_READING, "all"} & settings.readings.keys():
+            raise InputError(f"readings.{reserved.pop()}: this name is reserved. Choose another.")
+        return settings
+
+
+def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in changes.items():
+        both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
+        merged[key] = _merged(merged[key], value) if both_tables else value
+    return merged
+
+
+def _build(
+    draft: Draft,
+    settings: Settings,
+    reading: str,
+    overrides: Overrides,
+    series: Mapping[str, Floats],
+) -> Experiment:
+    binder, points = Binder(draft.folder), design_points(settings)
+    builder = CellBuilder(settings, binder, series, overrides.count)
+    cells = tuple(builder.build(point) for point in points)
+    builder.check_factors_are_used(list(dict.fromkeys(name for p in points for name in p)))
+    statistics = {}
+    for name, section in settings.statistics.items():
+        if section.function is not None:
+            with located(f"statistics.{name}"):
+                statistics[name] = binder.function(section.function, 1)
+                for key, (required, _) in statistics[name].parameters.items():
+                    if required:
+                        checks.one_of("argument", key, ["truth", "se", "pvalue", *cells[0].factors])
+    with located("published"):
+        published = read_published(settings.published, draft.folder)
+    own = {name: series[name] for name in settings.data if name in series}
+    seed = settings.seed if overrides.seed is None else overrides.seed
+    experiment = Experiment(
+        draft.id, draft.selector, settings, reading, seed, cells, published, statistics, own
+    )
+    check_references(experiment)
+    return experiment

@@ -1,0 +1,160 @@
+"""Checks that the names in one section of an experiment exist in the others."""
+
+import re
+
+import numpy as np
+
+from mcsim import checks
+from mcsim.errors import InputError, located, unknown
+from mcsim.registry import datasets, expressions
+from mcsim.registry.binding import method_of
+from mcsim.registry.design import Namespace
+from mcsim.registry.experiment import Experiment
+from mcsim.registry.published import cell_key
+
+OF_ESTIMATES = ("mean", "bias", "sd", "rmse", "rms", "median", "spread", "coverage")
+OF_ERRORS = ("mean_se", "root_mav")
+OF_TESTS = ("rejection_rate", "size_adjusted_power")
+OF_STATUS = ("failure_rate", "bound_rate")
+OF_THEORY = ("asymptotic_se", "limiting_power")
+OF_MODEL = ("loglik", "aic", "bic")
+OF_DATA = ("estimate", "se", "statistic", "pvalue", *OF_MODEL)
+STATISTICS = (
+    *OF_ESTIMATES,
+    "q025",
+    "q975",
+    *OF_ERRORS,
+    *OF_TESTS,
+    *OF_STATUS,
+    *OF_THEORY,
+    *OF_DATA,
+)
+QUANTILE = re.compile(r"q(?!0+$)(\d+)")
+DIMENSIONS = ("estimator", "target", "statistic")
+THEORY, MODEL = "theory", "model"
+
+
+def check_references(experiment: Experiment) -> None:
+    settings = experiment.settings
+    names = [p.name for cell in experiment.cells for p in cell.procedures]
+    estimators = [*dict.fromkeys(names), *settings.differences, THEORY]
+    if not names and not set(settings.table.statistics or ()) & set(OF_THEORY):
+        raise InputError("there is nothing to compute. Add one, such as [estimators.exact_ml].")
+    for name, pair in settings.differences.items():
+        with located(f"differences.{name}"):
+            if name in names:
+                raise InputError("an estimator has this name. Rename one of them.")
+            for member in pair:
+                checks.one_of("estimator", member, names)
+    _check_statistics(experiment)
+    _check_targets(experiment)
+    _check_layout(experiment)
+    _check_published(experiment, estimators)
+    for name, section in settings.data.items():
+        with located(f"data.{name}.transform"):
+            _check_steps(section.transform)
+
+
+def _check_steps(steps: list[str]) -> None:
+    for step in steps:
+        datasets.transform(np.arange(1.0, 2000.0), [step])
+
+
+def _check_statistics(experiment: Experiment) -> None:
+    declared = experiment.settings.statistics
+    for name, section in declared.items():
+        with located(f"statistics.{name}"):
+            kind = section.statistic or name
+            if section.function is None and not QUANTILE.fullmatch(kind):
+                checks.one_of("statistic", kind, STATISTICS)
+            for factor in section.null or {}:
+                checks.one_of("factor", factor, experiment.factors)
+    for name in experiment.settings.table.statistics or declared:
+        if name not in declared and not QUANTILE.fullmatch(name):
+            with located("table.statistics"):
+                checks.one_of("statistic", name, [*STATISTICS, *declared])
+        section = declared.get(name)  # type: ignore[assignment]
+        if (section.statistic or name if section else name) == "size_adjusted_power":
+            if not (section and section.null):
+                raise InputError(
+                    f"statistics.{name}: say which cells are null, as in null = {{d = 0}}."
+                )
+            if not any(section.null.items() <= c.factors.items() for c in experiment.cells):
+                raise InputError(f"statistics.{name}.null: no cell has these values. Add one.")
+
+
+def _check_targets(experiment: Experiment) -> None:
+    """Built-in methods say what they return. A user's function is only known by running it."""
+    settings, outputs = experiment.settings, [MODEL, "admissible", *OF_MODEL]
+    procedures = {repr(p.call): p for cell in experiment.cells for p in cell.procedures}.values()
+    for name, text in settings.targets.items():
+        with located(f"targets.{name}"):
+            expressions.parse(text)
+    if any(p.call.function or any(t.function for t in p.tests.values()) for p in procedures):
+        return
+    for procedure in procedures:
+        outputs += method_of(procedure.call).targets + ["forecast"] * procedure.holdout
+    if not procedures:
+        outputs += [name for cell in experiment.cells for name in cell.truth]
+    for name, text in settings.targets.items():
+        with located(f"targets.{name}"):
+            for used in expressions.names_in(text) - expressions.CONSTANTS.keys():
+                checks.one_of("name", used, [*outputs, *experiment.factors])
+    for name in settings.table.targets or ():
+        with located("table.targets"):
+            checks.one_of("target", name, [*outputs, *settings.targets, *settings.tests])
+
+
+def _check_layout(experiment: Experiment) -> None:
+    settings, dimensions = experiment.settings, [*experiment.factors, *DIMENSIONS]
+    layout = settings.table
+    placed = [*layout.panels, *(layout.rows or ()), *(layout.columns or ())]
+    with located("table"):
+        for name in placed:
+            checks.one_of("factor", name, dimensions)
+            if placed.count(name) > 1:
+                raise InputError(f"{name} is placed twice. Keep it in rows, columns or panels.")
+        if layout.rank and layout.rank.where:
+            expressions.parse(layout.rank.where)
+    filters = {f"notes.{i}.where": note.where for i, note in enumerate(settings.notes, 1)}
+    for name, figure in settings.figures.items():
+        filters[f"figures.{name}.where"] = figure.where
+        with located(f"figures.{name}"):
+            check_folder_name(name)
+            if figure.kind == "lines":
+                checks.one_of("x factor", figure.x, experiment.factors)
+            elif figure.kind != "density" and not settings.data:
+                raise InputError(f"a {figure.kind} figure needs a [data] section.")
+            for dimension in (*figure.lines, *figure.panels):
+                checks.one_of("factor", dimension, dimensions)
+            for steps in figure.transforms.values():
+                _check_steps(steps)
+    for place, text in filters.items():
+        if text is not None:
+            with located(place):
+                expressions.evaluate(text, Namespace(dict.fromkeys(dimensions, 1.0)))
+                for name in expressions.names_in(text) - expressions.CONSTANTS.keys():
+                    checks.one_of("name", name, dimensions)
+
+
+def _check_published(experiment: Experiment, estimators: list[str]) -> None:
+    cells = {cell_key(cell.label): cell.label for cell in experiment.cells}
+    layout, seen = experiment.settings.table, set()
+    for number in experiment.published:
+        with located(f"published: {number.place}"):
+            if number.cell not in cells:
+                label = ";".join(f"{name}={value}" for name, value in sorted(number.cell, key=str))
+                raise unknown("cell", label, cells.values())
+            checks.one_of("estimator", number.estimator, estimators)
+            if layout.statistics:
+                checks.one_of("statistic of the table", number.statistic, layout.statistics)
+            if layout.targets:
+                checks.one_of("target of the table", number.target, [*layout.targets, MODEL])
+            if (key := (number.cell, number.estimator, number.target, number.statistic)) in seen:
+                raise InputError("this number is listed twice. Remove one.")
+            seen.add(key)
+
+
+def check_folder_name(name: str) -> None:
+    if not re.fullmatch(r"\w[\w.+-]{0,99}", name):
+        raise InputError(f"{name!r} names a file, so use only letters, digits, - and _.")
