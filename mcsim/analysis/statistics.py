@@ -20,7 +20,8 @@ from mcsim.arrays import Flags, Floats, Integers
 from mcsim.registry.references import QUANTILE
 
 _RESAMPLES = 200
-_FEWEST_EFFECTIVE = 4
+# Without the few replications that hold this share of its variance, an error would be halved.
+_DOMINANT_SHARE = 0.75
 
 
 @dataclass(frozen=True)
@@ -73,8 +74,8 @@ def _from_influence(value: Any, influence: Floats, can_be_dominated: bool = True
     deviations = (influence - influence.mean()) / math.sqrt(count * (count - 1))
     squares = deviations**2
     variance = squares.sum()
-    # 1 / sum(share^2) is the number of replications that the error effectively rests on.
-    few = variance > 0 and ((squares / variance) ** 2).sum() > 1 / _FEWEST_EFFECTIVE
+    top = min(max(count // 100, 1), 3)
+    few = np.partition(squares, -top)[-top:].sum() > _DOMINANT_SHARE * variance
     return Number(float(value), math.sqrt(variance), deviations, bool(few and can_be_dominated))
 
 

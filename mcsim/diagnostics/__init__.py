@@ -39,9 +39,9 @@ def diagnose(fit: Fit, test: str = "portmanteau", **options: Any) -> Outcome:
 
 def residual_tests(fit: Fit) -> dict[str, Outcome]:
     """The tests that suit this fit: autocorrelation, changing variance and normality."""
-    garch = fit.method == "garch_ml"
-    names = ("ling_li_q", "ling_li_q2") if garch else ("portmanteau", "squared_portmanteau")
-    return {name: diagnose(fit, name) for name in (*names, "jarque_bera")}
+    names = ["portmanteau", "squared_portmanteau", "jarque_bera"]
+    names += ["ling_li_q", "ling_li_q2"] * (fit.method == "garch_ml")
+    return {name: diagnose(fit, name) for name in names}
 
 
 def limiting_power(model: Any, n: int, test: str, level: float = 0.05, **options: Any) -> float:

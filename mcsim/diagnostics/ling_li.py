@@ -16,6 +16,8 @@ from mcsim.kernels.garch import scores_each
 
 
 class _LingLi(Diagnostic):
+    """The estimated covariance can be indefinite. A negative statistic then has p-value 1."""
+
     lags: Count | None = None
 
     def check(self, method: Method, n: int) -> None:
@@ -53,10 +55,7 @@ class LingLiQ(_LingLi):
 
 
 class LingLiQ2(_LingLi):
-    """Q2(M), on those of their squares. `skip` = r gives Q2(r, M), for an ARCH(r) fit.
-
-    The estimated covariance of Q2(M) can be indefinite. A negative statistic has p-value 1.
-    """
+    """Q2(M), on those of their squares. `skip` = r gives Q2(r, M), for an ARCH(r) fit."""
 
     name: ClassVar[str] = "ling_li_q2"
 

@@ -88,8 +88,10 @@ class ExactMl(Continuous):
 
     def _fft_pays(self, n: int) -> bool:
         """The crossover that `benchmarks` measures."""
-        return not self.is_continuous and n > 350 * max(self.ar, self.ma)
+        return not self.is_continuous and n > 300 * max(self.ar, self.ma)
 
     def _search(self, sample: Sample, starts: Floats) -> tuple[Solutions, Any]:
-        problem = partial(self._problem, sample.values.shape[1])
-        return self._minimise_by_gaps(problem, sample.values, starts, sample.missing.any())
+        n = sample.values.shape[1]
+        if sample.missing.any():
+            return self._minimise_by_gaps(partial(self._problem, n), sample.values, starts)
+        return self._minimise(self._problem(n, 0), sample.values, starts), n

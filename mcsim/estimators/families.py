@@ -10,8 +10,10 @@ from mcsim import limits
 from mcsim.arrays import Floats
 from mcsim.errors import InputError
 from mcsim.estimators.coordinates import Block, ScaledBlock, SchwarzBlock, numbered
-from mcsim.estimators.method import Estimates, Order
+from mcsim.estimators.method import Estimates, Order, Truth
 from mcsim.estimators.parametric import Bounded, Parametric
+from mcsim.estimators.sample import Sample
+from mcsim.kernels.filters import lagged_products
 
 # Rates from 1e-5 to 2e4 per step: beyond these a root is a unit root, or white noise.
 _LOG_RATES = (-12.0, 10.0)
@@ -87,6 +89,16 @@ class Continuous(Bounded):
             # b(z) and b(-z) have one spectrum; zero is a saddle, so the start is beside it.
             ScaledBlock(numbered("beta", self.beta), (0.0, 1e3), 0.2, (0.05, 2.0), self.step),
         ]
+
+    def _first_start(self, sample: Sample, truth: Truth) -> Floats:
+        """Plain noise starts from its first autocorrelation: one optimum, reached sooner."""
+        x, box = super()._first_start(sample, truth), self.coordinates
+        if not self.start and box.free[0] and (box.bounds[:, 1:] == 0).all() and not self.alpha:
+            products = lagged_products(sample.values, 1)
+            rho = np.clip(np.nan_to_num(products[:, 1] / products[:, 0]), -0.31, 0.82)
+            memory = (1 + np.log2(1 + rho)) / 2 if self.is_continuous else rho / (1 + rho)
+            x[:, 0] = np.clip(memory, *box.bounds[:, 0])
+        return x
 
     def _log_sigma_shift(self) -> tuple[float, float]:
         return -max(self.alpha - 1, 0) * math.log(self.step), -math.log(self.step)

@@ -107,11 +107,9 @@ class Parametric(Method):
         return out
 
     def _minimise_by_gaps(
-        self, problem: Callable[[int], Any], data: Floats, starts: Floats, any_gaps: Any
+        self, problem: Callable[[int], Any], data: Floats, starts: Floats
     ) -> tuple[Solutions, Any]:
         """Give each row the problem that suits its number of missing values."""
-        if not any_gaps:
-            return self._minimise(problem(0), data, starts), data.shape[1]
         out, missing = empty_solutions(starts), np.isnan(data).sum(axis=1)
         for gaps in np.unique(missing):
             rows = missing == gaps

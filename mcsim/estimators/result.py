@@ -40,7 +40,9 @@ class Fit:
     """
 
     def __init__(self, method: Method, series: Floats, truth: Truth, thorough: bool) -> None:
-        self._method, self._series = method, np.atleast_2d(series)
+        # The caller may reuse its array. A plain batch needs no copy: the sample holds its values.
+        keep = series.ndim == 1 or any(method.lags_differenced[:2])
+        self._method, self._series = method, np.atleast_2d(series.copy() if keep else series)
         self._sample, self._found = method.apply(self._series, truth, thorough)
         self._row: int | slice = 0 if series.ndim == 1 else slice(None)
         self._cache: dict[Any, Any] = {}  # Work that several tests of this fit share.
@@ -224,7 +226,10 @@ class Fit:
         return float(params.get("mean", params.get("drift", 0.0)))
 
     def _centred(self) -> Floats:
-        return difference(self._series[self._row], *self._method.lags_differenced) - self._centre()
+        sample, row = self._sample, self._row
+        return np.asarray(
+            sample.values[row] * sample.scale[row] + (sample.centre[row] - self._centre())
+        )
 
     @property
     def _times(self) -> Floats | None:

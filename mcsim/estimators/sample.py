@@ -30,7 +30,7 @@ def as_series(series: Any) -> Floats:
         raise InputError("the series must be an array of real numbers.")
     try:
         masked = isinstance(series, np.ma.MaskedArray)
-        values = series.astype(float).filled(np.nan) if masked else np.array(series, dtype=float)
+        values = series.astype(float).filled(np.nan) if masked else np.asarray(series, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"the series must hold only numbers ({error}).") from None
     if values.ndim not in (1, 2) or values.size == 0:
@@ -53,7 +53,7 @@ def difference(series: Floats, plain: int, seasonal: int, period: int) -> Floats
 
 def standardise(series: Floats, demean: bool, least: int, takes_gaps: bool) -> Sample:
     """`least` is the fewest observations that the method can use."""
-    values, centre, scale, missing = centre_and_scale(np.ascontiguousarray(series), demean)
+    values, centre, scale, missing = centre_and_scale(np.require(series, None, "CW"), demean)
     n = series.shape[1]
     unusable = ~(scale > 0) | (missing > (n - least if takes_gaps else 0))
     errors = {}

@@ -35,9 +35,11 @@ class TruncatedMl(Bounded):
         return max(super()._least(n), (self.m or 0) + 2)
 
     def _search(self, sample: Sample, starts: Floats) -> tuple[Solutions, Any]:
-        data = np.diff(sample.values) if self.difference else sample.values
         n = sample.values.shape[1]
         model = Truncated(self.ar, self._lag(n), int(self.difference))
+        if not sample.missing.any():
+            whole = SchurLikelihood(model, self.difference)
+            return self._minimise(whole, sample.values, starts), n - self.difference
 
         def problem(gaps: int) -> Any:
             if not gaps:
@@ -45,4 +47,5 @@ class TruncatedMl(Bounded):
             limits.require_at_most("n * m with missing values", n * model.m, 20_000_000, "Lower m.")
             return KalmanLikelihood(model)
 
-        return self._minimise_by_gaps(problem, data, starts, sample.missing.any())
+        data = np.diff(sample.values) if self.difference else sample.values
+        return self._minimise_by_gaps(problem, data, starts)

@@ -26,6 +26,7 @@ class Truncated(NamedTuple):
 
 class SchurLikelihood(NamedTuple):
     model: Any
+    of_differences: bool = False
 
 
 class GapLikelihood(NamedTuple):
@@ -60,9 +61,11 @@ def _truncated(model: Truncated, x: LaneArray) -> LaneArray:
 
 @lane_objective(SchurLikelihood)
 def _by_schur(problem: SchurLikelihood, y: Floats, x: LaneArray) -> LaneValue:
-    residuals = broadcast(y)
+    residuals = empty(len(y) - problem.of_differences)
+    for t in range(len(residuals)):
+        residuals[t] = y[t + 1] - y[t] if problem.of_differences else y[t]
     log_determinant = schur.whiten(autocovariances(problem.model, x), residuals)
-    return gaussian_value(residuals, log_determinant, len(y))
+    return gaussian_value(residuals, log_determinant, len(residuals))
 
 
 @lane_objective(GapLikelihood)

@@ -10,8 +10,19 @@ import numpy as np
 
 from mcsim.arrays import Floats
 from mcsim.kernels.jit import entry, inlined, kernel
-from mcsim.kernels.lanemath import across, broadcast, sum_of_logs
-from mcsim.kernels.lanes import WIDTH, LaneArray, Lanes, absolute, empty, fma, lane, pack, sqrt
+from mcsim.kernels.lanemath import across, broadcast, sum_of_logs, zeros
+from mcsim.kernels.lanes import (
+    WIDTH,
+    LaneArray,
+    Lanes,
+    absolute,
+    empty,
+    fma,
+    lane,
+    pack,
+    splat,
+    sqrt,
+)
 
 _FUSED = 4
 # What reflections this small would still change is of the order of their square.
@@ -42,17 +53,28 @@ def _sweep(u: LaneArray, v: LaneArray, y: LaneArray, stages: LaneArray) -> None:
 
 @kernel
 def _finish_settled(column: LaneArray, variance: Lanes, y: LaneArray) -> None:
-    """The remaining innovations once the factor's columns have stopped changing."""
-    weights = empty(len(column))
-    for j in range(len(column)):
-        weights[j] = -column[len(column) - 1 - j] / variance
-    for t in range(1, len(y)):
-        reach = min(t, len(weights))
-        past, used = y[t - reach : t], weights[len(weights) - reach :]
-        total = y[t]
-        for j in range(reach):  # Oldest first: only the last term waits for y[t - 1].
-            total = fma(used[j], past[j], total)
-        y[t] = total
+    """The remaining innovations once the factor's columns have stopped changing: a fixed filter."""
+    m, weights = len(column), zeros(len(column) + _FUSED)
+    for j in range(m):
+        weights[j + 1] = -column[j] / variance
+    t, w1, w2, w3 = 0, weights[1], weights[2], weights[3]
+    while t < len(y):
+        if t < m or t + _FUSED > len(y):
+            for j in range(1, min(t, m) + 1):
+                y[t] = fma(weights[j], y[t - j], y[t])
+            t += 1
+            continue
+        # Four times at once, oldest terms first, so that no sum waits for the one before it.
+        a, b, c, d = y[t], y[t + 1], y[t + 2], y[t + 3]
+        wb = wc = wd = splat(0.0)
+        for j in range(m, 0, -1):
+            wa, past = weights[np.uint64(j)], y[np.uint64(t - j)]
+            a, b, c, d = fma(wa, past, a), fma(wb, past, b), fma(wc, past, c), fma(wd, past, d)
+            wb, wc, wd = wa, wb, wc
+        b = fma(w1, a, b)
+        c = fma(w1, b, fma(w2, a, c))
+        y[t], y[t + 1], y[t + 2], y[t + 3] = a, b, c, fma(w1, c, fma(w2, b, fma(w3, a, d)))
+        t += _FUSED
 
 
 @kernel

@@ -17,6 +17,7 @@ from mcsim.kernels.linalg import factorise, solve
 from mcsim.status import CONVERGED, ERROR, NOT_CONVERGED, ON_BOUND
 
 _NEGLIGIBLE_DECREASE = 1e-14
+_NEGLIGIBLE_STEP = 2e-7
 _FLAT_GRADIENT = 1e-5
 
 
@@ -176,16 +177,25 @@ def _record(out: Solutions, row: int, point: Evaluation, final: Floats, status: 
 
 
 @kernel
-def _verdict(point: Evaluation, x: Floats, bounds: Floats) -> int:
-    """The status of a point from which no step promises a decrease."""
+def _verdict(point: Evaluation, hessian: Floats, x: Floats, bounds: Floats) -> int:
+    """The status of a point from which no step is worth taking."""
     lower, upper = bounds[0], bounds[1]
     slope = _active(point.gradient, x, lower, upper, np.empty(len(x), np.bool_))
     status, stiffness = CONVERGED, 1.0
     for i in range(len(x)):
-        stiffness = max(stiffness, point.curvature[i, i])
+        stiffness = max(stiffness, point.curvature[i, i], hessian[i, i])
         if lower[i] < upper[i] and not lower[i] < x[i] < upper[i]:
             status = ON_BOUND
-    return status if slope < _FLAT_GRADIENT * math.sqrt(stiffness) else NOT_CONVERGED
+    flat = max(_FLAT_GRADIENT * math.sqrt(stiffness), 4 * _NEGLIGIBLE_STEP * stiffness)
+    return status if slope < flat else NOT_CONVERGED
+
+
+@kernel
+def _distance(x: Floats, trial: Floats) -> float:
+    squares = 0.0
+    for i in range(len(x)):
+        squares += (trial[i] - x[i]) ** 2
+    return math.sqrt(squares)
 
 
 @kernel
@@ -217,9 +227,11 @@ def minimise_each(
                     caution *= 10
                     continue
             promised = -_model_change(point.gradient, model, x, trial)
-            if promised < _NEGLIGIBLE_DECREASE:
-                status = _verdict(point, trial, bounds)
-                break
+            length = _distance(x, trial)
+            if promised < _NEGLIGIBLE_DECREASE or length < _NEGLIGIBLE_STEP:
+                status = _verdict(point, hessian, trial, bounds)
+                if status != NOT_CONVERGED or promised < _NEGLIGIBLE_DECREASE:
+                    break
             candidate = evaluate(problem, data[row], trial, free)
             out.evaluations[row] += 1
             gained = point.value - candidate.value if _is_finite(candidate) else -np.inf
@@ -229,10 +241,7 @@ def minimise_each(
             if gained > 0.75 * promised:
                 caution = max(caution / 4, 1e-4)
             elif gained < 0.25 * promised:
-                length = 0.0
-                for i in range(len(x)):
-                    length += (trial[i] - x[i]) ** 2
-                caution = max(2 * caution, 0.5 / math.sqrt(length))
+                caution = max(2 * caution, 0.5 / length)
             if gained > 0:
                 _learn(point, candidate, x, trial, hessian)
                 point = candidate
@@ -262,7 +271,9 @@ def full_steps_each(
                 break
             point = candidate
             _assign(x, trial)
-        _record(out, row, point, x, status if status == ERROR else _verdict(point, x, bounds))
+        if status != ERROR:
+            status = _verdict(point, point.curvature, x, bounds)
+        _record(out, row, point, x, status)
 
 
 @entry

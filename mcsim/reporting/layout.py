@@ -73,10 +73,12 @@ def arrange(run: StoredRun) -> Table:
     rows = [_without_gaps(row) for row in run.summary.to_dict("records")]
     if layout["only_published"] and any(row["printed"] for row in rows):
         rows = [row for row in rows if row["printed"]]
+    ranking = ""
     if layout["rank"]:
-        rows = _ranked(rows, layout["rank"])
+        rows, ranking = _ranked(rows, layout["rank"])
     panels, down, across = _axes(rows, layout, factors)
     notes = list(dict.fromkeys(row["note"] for row in rows if row["note"]))
+    everywhere = notes.pop() if len(notes) == 1 and all(row["note"] for row in rows) else ""
     labeller = _Labeller(layout)
     built = []
     for key in labeller.ordered(panels, rows):
@@ -88,7 +90,7 @@ def arrange(run: StoredRun) -> Table:
                 tuple(map(labeller.label, r)),
                 [_entry(slots.get((r, c)), layout, notes) for c in columns],
             )
-            for r in labeller.ordered(down, inside)
+            for r in labeller.ordered(down, inside, nested=not ranking)
         ]
         names = tuple("" if name in DIMENSIONS else labeller.label(name) for name in down)
         heading = [labeller.named(across, column) or ("",) for column in columns]
@@ -97,7 +99,8 @@ def arrange(run: StoredRun) -> Table:
     constant = [name for name in constant if len({row[name] for row in rows}) == 1]
     shared = ", ".join(labeller.named(constant, labeller.key(constant, rows[0]))) if rows else ""
     has_published = any(row["printed"] for row in rows)
-    title, caption = one_line(run.record["title"]), _caption(run, rows, shared)
+    title = one_line(run.record["title"])
+    caption = one_line(" ".join([_caption(run, rows, shared), ranking, everywhere]))
     return Table(
         one_line(run.name), title, caption, built, list(map(one_line, notes)), has_published
     )
@@ -140,8 +143,8 @@ def _axes(
     return panels, down, across
 
 
-def _ranked(rows: list[dict[str, Any]], rank: dict[str, Any]) -> list[dict[str, Any]]:
-    """The best cells by one number. A number goes by its target's name, or as `aic` and the like."""
+def _ranked(rows: list[dict[str, Any]], rank: dict[str, Any]) -> tuple[list[dict[str, Any]], str]:
+    """The best cells by one number, those that pass the filter first; and a sentence on that."""
     cells: dict[str, dict[str, Any]] = {}
     for row in rows:
         name = row["statistic"] if row["target"] == "model" else row["target"]
@@ -150,11 +153,16 @@ def _ranked(rows: list[dict[str, Any]], rank: dict[str, Any]) -> list[dict[str, 
         numbers.setdefault(name, value)
         numbers.setdefault(f"{row['target']}_{row['statistic']}", value)
     try:
-        kept = [c for c, v in cells.items() if expressions.evaluate(rank["where"] or "true", v)]
-        best = sorted(kept, key=lambda c: expressions.evaluate_columns(rank["by"], cells[c]))
+        kept = {c for c, v in cells.items() if expressions.evaluate(rank["where"] or "true", v)}
+        scores = {c: expressions.evaluate_columns(rank["by"], v) for c, v in cells.items()}
     except InputError as error:
         raise InputError(f"table.rank: {error}") from None
-    return [row for cell in best[: rank["top"]] for row in rows if row["cell"] == cell]
+    best = sorted(cells, key=lambda c: (c not in kept, math.isnan(scores[c]), scores[c]))
+    passing = f" {len(kept)} pass the filter ({rank['where']}), and come first." * bool(
+        rank["where"]
+    )
+    sentence = f"The best of {len(cells)} cells by {rank['by']}.{passing}"
+    return [row for cell in best[: rank["top"]] for row in rows if row["cell"] == cell], sentence
 
 
 class _Labeller:
@@ -173,7 +181,9 @@ class _Labeller:
     def key(self, axis: list[str], row: dict[str, Any]) -> tuple[Any, ...]:
         return tuple(row[name] for name in axis)
 
-    def ordered(self, axis: list[str], rows: list[dict[str, Any]]) -> list[tuple[Any, ...]]:
+    def ordered(
+        self, axis: list[str], rows: list[dict[str, Any]], nested: bool = True
+    ) -> list[tuple[Any, ...]]:
         """Nested by the axis's names; within each, as declared or as first met."""
         keys = list(dict.fromkeys(self.key(axis, row) for row in rows))
         met: dict[tuple[Any, ...], int] = {}
@@ -186,7 +196,7 @@ class _Labeller:
             ranks = [d.index(v) if v in d else len(d) for d, v in zip(declared, key, strict=True)]
             return [(rank, met[key[: depth + 1]]) for depth, rank in enumerate(ranks)]
 
-        return sorted(keys, key=position)
+        return sorted(keys, key=position) if nested else keys
 
     def named(self, axis: list[str], key: tuple[Any, ...]) -> tuple[str, ...]:
         return tuple(
@@ -209,7 +219,7 @@ def _entry(row: dict[str, Any] | None, layout: dict[str, Any], notes: list[str])
         printed = f"{exact:f}" if 0 <= digits <= 6 else row["printed"]
         if error and math.isfinite(error):  # Enough digits to show the error.
             digits = max(digits, min(-math.floor(math.log10(error)), digits + 2))
-    note = notes.index(row["note"]) + 1 if row["note"] else None
+    note = notes.index(row["note"]) + 1 if row["note"] in notes else None
     shown = format_number(error, digits, True) if error is not None else ""
     return Entry(format_number(value, digits), shown, printed, row["verdict"] or "", note, row)
 

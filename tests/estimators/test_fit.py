@@ -1,0 +1,140 @@
+"""What `mcsim.fit` promises of every method."""
+
+import naive
+import numpy as np
+import pytest
+from scipy import linalg
+
+import mcsim
+
+CASES = [
+    ("exact_ml", {"ar": 1}),
+    ("exact_ml", {"alpha": 1}),
+    ("truncated_ml", {"ma": 1}),
+    ("whittle", {"ar": 1}),
+    ("whittle", {"alpha": 1}),
+    ("css", {"ar": 1, "period": 4, "centre": "estimate"}),
+    ("garch_ml", {"alpha": 1}),
+    ("ar_distance", {"ar": 1}),
+    ("gph", {}),
+    ("local_whittle", {}),
+    ("exact_local_whittle", {"two_step": True}),
+]
+every_method = pytest.mark.parametrize(("method", "options"), CASES)
+SERIES = mcsim.ARFIMAGARCH(0.2, [0.3], alpha=[0.4]).simulate(301, size=11, rng=0)
+
+
+@every_method
+@pytest.mark.parametrize("scale", [1e-6, 1e6])
+def test_units_and_origin_change_only_what_they_should(method, options, scale):
+    plain, moved = (mcsim.fit(y, method, **options) for y in (SERIES[0], scale * (SERIES[0] + 100)))
+    for name, value in plain.params.items():
+        unit = scale ** {"sigma": 1, "mean": 1, "sigma2": 2, "omega": 2}.get(name, 0)
+        assert moved.params[name] / unit - 100 * (name == "mean") == pytest.approx(value, abs=2e-6)
+        assert moved.se[name] / unit == pytest.approx(plain.se[name], rel=1e-4, nan_ok=True)
+    assert moved.loglik == pytest.approx(plain.loglik - plain.nobs * np.log(scale), nan_ok=True)
+    np.testing.assert_allclose(
+        moved.forecast(3).upper / scale - 100, plain.forecast(3).upper, rtol=1e-5
+    )
+    np.testing.assert_allclose(moved.residuals, plain.residuals, atol=1e-5)
+    assert plain.residuals.std() == pytest.approx(1, abs=0.05)
+
+
+@every_method
+def test_a_rows_bits_do_not_depend_on_its_batch(method, options):
+    whole = mcsim.fit(SERIES, method, **options)
+    for rows in (slice(0, 1), slice(3, 10), slice(10, 11)):
+        part = mcsim.fit(SERIES[rows], method, **options)
+        for name in whole.params:
+            np.testing.assert_array_equal(part.params[name], whole.params[name][rows])
+            np.testing.assert_array_equal(part.se[name], whole.se[name][rows])
+
+
+@every_method
+def test_a_bad_row_fails_alone(method, options):
+    series = SERIES[:4].copy()
+    series[1], series[2, 5] = 3.0, np.inf
+    fit = mcsim.fit(series, method, **options)
+    assert fit.converged.tolist() == [True, False, False, True]
+    assert "constant" in fit.message[1] and "value 6 is infinite" in fit.message[2]
+    assert all(np.isnan(column[1:3]).all() for column in fit.params.values())
+    assert fit[3].params == mcsim.fit(SERIES[3:4], method, **options)[0].params
+    assert np.isnan(fit.forecast(2).mean[:, 0]).tolist() == [False, True, True, False]
+
+
+def test_a_bound_and_a_failure_to_converge_are_reported():
+    walk = SERIES[0].cumsum()
+    bounded = mcsim.fit(walk, "whittle")
+    assert (bounded.status, bounded.params["d"], bounded.on_bound) == ("on_bound", 0.499, True)
+    assert "bound" in bounded.message
+    assert mcsim.fit(walk, "exact_ml", differences=1).params["d"] == pytest.approx(1.4, abs=0.1)
+    stopped = mcsim.fit(SERIES[0], ar=1, ma=1, max_iterations=1, starts=1)
+    assert stopped.status == "not_converged" and not stopped.converged
+
+
+@pytest.mark.parametrize("gaps", [[], [3, 40, 59]])
+def test_exact_forecasts_are_the_gaussian_conditional_law(gaps):
+    y = SERIES[0, :60].copy()
+    y[gaps] = np.nan
+    fit, seen = mcsim.fit(y, ar=1), np.flatnonzero(np.isfinite(y))
+    joint, mean = linalg.toeplitz(fit.model.acovf(64)), fit.params["mean"]
+    weights = np.linalg.solve(joint[np.ix_(seen, seen)], joint[seen, 60:]).T
+    forecast = fit.forecast(4, level=0.9)
+    np.testing.assert_allclose(forecast.mean, mean + weights @ (y[seen] - mean))
+    np.testing.assert_allclose(
+        forecast.se**2, np.diag(joint[60:, 60:] - weights @ joint[seen, 60:])
+    )
+    np.testing.assert_allclose(forecast.upper, forecast.mean + 1.6448536 * forecast.se)
+    assert fit.nobs == 60 - len(gaps)
+
+
+def test_autoregressive_forecasts_leave_no_residual():
+    fit = mcsim.fit(SERIES[0], "ar_distance", ar=1)
+    extended = np.append(SERIES[0], fit.forecast(3).mean) - fit.params["mean"]
+    e = naive.zero_start_residuals(extended, fit.params["d"], ar=[fit.params["ar1"]])
+    np.testing.assert_allclose(e[-3:], 0, atol=1e-12)
+    following = np.array([1.5])
+    assert fit._last_errors(following) == pytest.approx(following - fit.forecast(1).mean)
+
+
+def test_order_selection_finds_the_true_orders():
+    y = mcsim.ARFIMA(0.2, [0.6, -0.5]).simulate(1000, rng=0)
+    fits = mcsim.select_order(y, "whittle", "bic", ar=3, ma=1)
+    assert len(fits) == 8 and fits[0].orders == {"ar": 2}
+    assert fits[0].bic == pytest.approx(-2 * fits[0].loglik + 5 * np.log(1000))
+    continuous = mcsim.CARFIMA(0.7, [-3, -0.8]).simulate(1000, rng=0)
+    assert mcsim.select_order(continuous, "whittle", alpha=2)[0].orders == {"alpha": 2}
+
+
+def test_a_long_series_is_screened_and_then_fitted_whole():
+    y = mcsim.ARFIMA(0.3, [0.5], [0.2]).simulate(30_000, rng=0)
+    thorough, plain = mcsim.fit(y, ar=1, ma=1), mcsim.fit(y, ar=1, ma=1, starts=1)
+    assert thorough.nobs == 30_000 and thorough.params == pytest.approx(plain.params, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("series", "method", "options", "message"),
+    [
+        (SERIES[0], "exactml", {}, "Did you mean 'exact_ml'"),
+        (SERIES[0], "exact_ml", {"center": "none"}, "Did you mean 'centre'"),
+        (SERIES[0], "exact_ml", {"centre": "smaple"}, "Did you mean 'sample'"),
+        (SERIES[0], "exact_ml", {"ar": -1}, "ar: must be greater than or equal to 0"),
+        (SERIES[0], "exact_ml", {"ar": 10**6}, "less than or equal to 50"),
+        (SERIES[0], "exact_ml", {"fixed": {"d": 0.7}}, "differences"),
+        (SERIES[0], "exact_ml", {"ar": 2, "fixed": {"ar1": 0.1}}, "Fix all"),
+        (SERIES[0], "exact_ml", {"start": "truth"}, "only in a study"),
+        (SERIES[0], "css", {"sar": 1}, "needs its period"),
+        (SERIES[0], "gph", {"m": 200}, "at least 401 observations"),
+        (SERIES[0, :4], "exact_ml", {}, "at least 8 observations"),
+        (np.full(50, 0.1), "exact_ml", {}, "constant"),
+        (np.append(SERIES[0], np.nan), "whittle", {}, "missing, first value 302"),
+        (np.full(50, np.nan), "exact_ml", {}, "only 0 values"),
+        (SERIES[0] * 1e200, "css", {}, "too large"),
+        (SERIES[0][:, None], "css", {}, "1-D"),
+        (["a", "b"], "css", {}, "only numbers"),
+        (np.arange(10.0**6) % 7, "exact_ml", {"alpha": 1}, "limit"),
+    ],
+)
+def test_bad_requests_name_the_cause(series, method, options, message):
+    with pytest.raises(mcsim.InputError, match=message):
+        mcsim.fit(series, method, **options)
