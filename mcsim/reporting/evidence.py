@@ -116,7 +116,9 @@ class Case:
             f"The series {name} was not given. {record['data'].get(name, '')}"
             for name in record["missing_data"]
         ]
-        return lines + ["The default reading was not run, so it is not scored."] * (not self.default)
+        return lines + ["The default reading was not run, so it is not scored."] * (
+            not self.default
+        )
 
 
 @dataclass(frozen=True)

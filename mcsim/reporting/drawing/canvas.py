@@ -65,11 +65,12 @@ def titled_figure(title: str, width: float, height: float) -> Figure:
 
 
 def tidy(axes: Axes, title: str = "", width: float = 6) -> Axes:
-    axes.set_title(literal(title, int(width * _LETTERS_PER_INCH)), fontsize=9)
+    lines = [literal(line, int(width * _LETTERS_PER_INCH)) for line in title.split("\n", 1)]
+    axes.set_title("\n".join(lines), fontsize=9)
     axes.spines[["top", "right"]].set_visible(False)
     axes.tick_params(labelsize=8, length=2.5)
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(5 if width < 4 else 7, steps=[1, 2, 5, 10]))
+    for axis, bins in ((axes.xaxis, min(int(2 * width), 8)), (axes.yaxis, 6)):
+        axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 5, 10]))
         axis.label.set_fontsize(9)
         axis.get_offset_text().set_fontsize(8)
     return axes
@@ -103,11 +104,11 @@ def panels(
 
 def legend(figure: Figure, handles: Mapping[str, Any]) -> None:
     """Below the panels, where it hides nothing."""
-    named = {literal(label, 45, 2): handle for label, handle in handles.items() if label}
+    named = {literal(label, 55, 2): handle for label, handle in handles.items() if label}
     if not named:
         return
     room = figure.get_figwidth() * _LETTERS_PER_INCH
-    across = max(int(room // (min(max(map(len, named)), 45) + 8)), 1)
+    across = max(int(room // (min(max(map(len, named)), 55) + 8)), 1)
     # matplotlib drops a label that starts with an underscore, so the texts are set afterwards.
     box = figure.legend(
         list(named.values()),

@@ -46,6 +46,7 @@ def _draw(axes: Axes, curve: pd.DataFrame, role: str, style: dict[str, Any], kin
         return axes.vlines(x, 0, y, color=style["color"], linewidth=1.4)
     if kind != "lines":
         width = 0.7 if kind in ("series", "residuals") else 1.2
-        return axes.plot(x, y, **style | {"marker": "", "linewidth": width})[0]
+        style.update(marker="", linewidth=width)
+        return axes.plot(x, y, **style)[0]
     every = 1 + len(x) // _MOST_MARKERS
     return axes.errorbar(x, y, 1.96 * error, elinewidth=0.8, markevery=every, **style).lines[0]

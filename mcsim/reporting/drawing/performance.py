@@ -43,7 +43,10 @@ def _of_estimates(selection: Selection, statistic: str, name: str, x: str | None
         style = canvas.line_style(estimators.index(row["estimator"]))
         return selection.label(row["estimator"]), style
 
-    return _draw(selection, rows, name, x, ["target"], line, 0.0 if statistic == "bias" else None)
+    apart = ["target"]
+    if len(targets := levels(rows, "target")) == 1:
+        name, apart = f"{name} of {selection.label(targets[0])}", []
+    return _draw(selection, rows, name, x, apart, line, 0.0 if statistic == "bias" else None)
 
 
 def power(
@@ -99,7 +102,7 @@ def _draw(
     titles = [selection.describe(group[0], apart) for group in shown]
     if by_cell:
         height = 0.7 + len(cells) * max(0.26, 0.08 * len({line(row)[0] for row in rows}))
-        figure, grid = canvas.panels(title, titles, name, "", min(len(shown), 3), height)
+        figure, grid = canvas.panels(title, titles, name, "", 4 if len(shown) == 4 else 3, height)
     else:
         figure, grid = canvas.panels(title, titles, selection.label(x), name)
     handles = {}
@@ -116,7 +119,8 @@ def _draw(
             errors = _Z95 * np.array([row["mcse"] for row in points], dtype=float)
             if by_cell:
                 at = at + 0.7 * ((index + 0.5) / len(lines) - 0.5)
-                drawn = axes.errorbar(values, at, xerr=errors, **style | {"linestyle": "none"})
+                style["linestyle"] = "none"
+                drawn = axes.errorbar(values, at, xerr=errors, **style)
             else:
                 drawn = axes.errorbar(at, values, errors, elinewidth=0.8, **style)
             handles[label] = drawn.lines[0]

@@ -23,10 +23,10 @@ def zip_plot(selection: Selection, level: float = 0.95) -> Figure:
     level = checks.probability("level", level)
     need = "intervals: NAME_se, or NAME_lower and NAME_upper"
     titles, found, target, rest, across = _panels(selection, _has_intervals, need)
-    title = f"Coverage of {100 * level:g}% intervals for {target}{rest}"
+    title = f"Coverage of the intervals for {target}{rest}"
     x_label = f"{target} minus its true value"
     figure, grid = canvas.panels(title, titles, x_label, "centile of |z|", across)
-    handles = {}
+    handles: dict[str, Any] = {}
     for axes, draws in zip(grid, found, strict=True):
         handles |= _draw_zip(axes, draws, level)
     canvas.legend(figure, handles)
@@ -67,7 +67,8 @@ def _draw_zip(axes: Axes, draws: Any, level: float) -> dict[str, Any]:
         # One broken line is far smaller in SVG than a line for each interval.
         x = np.vstack([pairs, np.full(kept.sum(), np.nan)]).T.ravel()
         (handles[label],) = axes.plot(x, np.repeat(centiles[kept], 3), color=colour, linewidth=1)
-    handles["nominal level"] = axes.axhline(100 * level, color="black", linestyle="--", lw=0.8)
+    nominal = f"nominal {100 * level:g}%"
+    handles[nominal] = axes.axhline(100 * level, color="black", linestyle="--", lw=0.8)
     axes.axvline(0, color="black", linewidth=0.7)
     axes.set(xlim=(-reach, reach), ylim=(0, 101))
     coverage = statistics.rate(covers)
@@ -79,7 +80,7 @@ def histogram(selection: Selection) -> Figure:
     titles, found, target, rest, across = _panels(selection, lambda draws: True, "estimates")
     title = f"Estimates of {target} against their asymptotic law{rest}"
     figure, grid = canvas.panels(title, titles, target, "density", across)
-    handles = {}
+    handles: dict[str, Any] = {}
     for axes, draws in zip(grid, found, strict=True):
         handles |= _draw_histogram(axes, draws)
     canvas.legend(figure, handles)
@@ -135,9 +136,9 @@ def _panels(
             if (draws := selection.draws(row)) and suits(draws):
                 found.append((row, draws))
         if found:
-            names = ["estimator", *selection.design_factors(rows)]
+            lines = [["estimator"], selection.design_factors(rows)]
             return (
-                [selection.describe(row, names) for row, _ in found],
+                ["\n".join(selection.describe(r, n) for n in lines if n) for r, _ in found],
                 [draws for _, draws in found],
                 selection.label(target),
                 omission(len(shown), len(cells), "cells"),
