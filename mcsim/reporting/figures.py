@@ -42,6 +42,8 @@ def write_figures(run: StoredRun, formats: Sequence[str], standard: bool) -> lis
 
 def _standard_plots(run: StoredRun) -> Iterator[tuple[str, Figure]]:
     simulated = run.summary[run.summary["replications"].notna()]
+    # One target for a published table keeps the report of a whole registry small.
+    most = 1 if run.summary["published"].notna().any() else _MOST_TARGETS
     for kind in (kind for kind in KINDS if kind not in run.record["figures"]):
         if kind == "nested_loop" and simulated["cell"].nunique() < _FEWEST_LOOPED:
             continue
@@ -51,7 +53,7 @@ def _standard_plots(run: StoredRun) -> Iterator[tuple[str, Figure]]:
                 figure, drawn = plot(run, kind, target=target), drawn + 1
                 # Files are numbered, because a target's name may be any text.
                 yield kind + f"-{drawn}" * (drawn > 1), figure
-            if drawn == _MOST_TARGETS:
+            if drawn == most:
                 break
 
 

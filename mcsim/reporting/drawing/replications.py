@@ -57,7 +57,8 @@ def _draw_zip(axes: Axes, draws: Any, level: float) -> dict[str, Any]:
     ranks = np.array(spread_out(range(len(order)), _MOST_INTERVALS))
     shown, centiles = order[ranks], 100 * (ranks + 0.5) / len(order)
     finite = np.abs(np.concatenate([a[np.isfinite(a)] for a in (lower, upper, error)]))
-    reach = 1.15 * np.quantile(finite, 0.995) or 1.0
+    most, nearly_all = np.quantile(finite, [0.75, 0.995])
+    reach = min(1.15 * nearly_all, 5 * most) or 1.0  # A few huge intervals run off the panel.
     handles: dict[str, Any] = {}
     for label, kept, colour in (
         ("covers the truth", covers[shown], canvas.PALE),
@@ -112,7 +113,8 @@ def _draw_histogram(axes: Axes, draws: Any) -> dict[str, Any]:
         curve = np.exp(-(z**2) / 2) / (sd * np.sqrt(2 * np.pi))
         (handles[law],) = axes.plot(truth + sd * z, curve, dashes, color=canvas.BLUE, lw=1.3)
     if beyond := len(values) - counts.sum():
-        _annotate(axes, f"{beyond:,} not shown", 0.88)
+        axes.margins(y=0.2)
+        _annotate(axes, f"{beyond:,} not shown", 0.92)
     return handles
 
 
