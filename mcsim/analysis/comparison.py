@@ -87,5 +87,6 @@ def _record(
             for n in experiment.settings.notes
             if passes(n.where, experiment, row.cell, **names)
         )
-        reason = " ".join(next(notes, verdicts.UNEXPLAINED).split())
+        unexplained = verdicts.UNEXPLAINED + verdicts.BY_CHANCE * (row.replications is not None)
+        reason = " ".join(next(notes, unexplained).split())
     return record | {"z": z, "verdict": verdict, "note": reason}

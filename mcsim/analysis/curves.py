@@ -66,10 +66,16 @@ def _lines(experiment: Experiment, figure: Figure, rows: list[Row]) -> Iterator[
     points: dict[tuple[str, str], list[tuple[Any, float, float]]] = {}
     for row in rows:
         names = {"estimator": row.estimator, "target": row.target, "statistic": row.statistic}
-        if figure.x in row.cell.factors and passes(figure.where, experiment, row.cell, **names):
+        if (
+            figure.x
+            and figure.x in row.cell.factors
+            and passes(figure.where, experiment, row.cell, **names)
+        ):
             names |= row.cell.factors
             key = _title(experiment, names, figure.panels), _title(experiment, names, figure.lines)
-            points.setdefault(key, []).append((names[figure.x], row.number.value, row.number.mcse))
+            points.setdefault(key, []).append(
+                (row.cell.factors[figure.x], row.number.value, row.number.mcse)
+            )
     for (panel, line), found in points.items():
         try:
             x, y, error = np.array(sorted(found), dtype=float).T

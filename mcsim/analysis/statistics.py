@@ -54,7 +54,7 @@ class Statistic:
     """`needs` names the fields of `Draws` that must exist, and be finite in a replication."""
 
     needs: tuple[str, ...]
-    compute: Callable[[Draws], Number]
+    compute: Callable[[Any], Number]  # of the `Draws`
 
     def applies(self, draws: Draws) -> bool:
         return all(getattr(draws, name) is not None for name in self.needs)
@@ -148,8 +148,8 @@ def paired_difference(first: Number, second: Number) -> Number:
         return Number(first.value - second.value)
     deviations = first.deviations - second.deviations
     # What an error holds beyond its deviations, as an estimated critical value, is independent.
-    rest = sum(max(n.mcse**2 - (n.deviations**2).sum(), 0) for n in (first, second))  # type: ignore[operator]
-    mcse = math.sqrt((deviations**2).sum() + rest)
+    rest = first.mcse**2 + second.mcse**2 - (first.deviations**2 + second.deviations**2).sum()
+    mcse = math.sqrt((deviations**2).sum() + max(rest, 0))
     return Number(first.value - second.value, mcse, deviations, first.unstable or second.unstable)
 
 

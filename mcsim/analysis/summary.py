@@ -181,7 +181,7 @@ class _Summariser:
         )
         return Statistic(
             ("pvalue",), lambda d: statistics.size_adjusted_power(d.pvalue, null, level)
-        )  # type: ignore[arg-type]
+        )
 
     def _of_data(
         self, cell: Cell, estimator: str, outputs: Outputs, found: dict[str, Draws]

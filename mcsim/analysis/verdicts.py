@@ -11,7 +11,8 @@ FEWEST_REPLICATIONS = 30
 
 TOO_FEW = f"Fewer than {FEWEST_REPLICATIONS} replications entered this number."
 DOMINATED = "A few replications dominate this statistic, so its error says little."
-UNEXPLAINED = "The cause is unknown. Chance alone puts about one number in 370 beyond |z| = 3."
+UNEXPLAINED = "The cause is unknown."
+BY_CHANCE = " Chance alone puts about one number in 370 beyond |z| = 3."
 
 
 def judge_simulated(

@@ -66,7 +66,7 @@ def execute(experiments: Sequence[Experiment], request: Request) -> list[StoredR
         workers = _Workers(request, stack)
         for home in homes:
             stack.enter_context(locked(home))
-        pending, summaries = work, {}
+        pending, summaries = work, dict[int, Summary]()
         while pending:
             for experiment, units in pending:
                 _write_plan(experiment, units, out)
@@ -82,7 +82,7 @@ def execute(experiments: Sequence[Experiment], request: Request) -> list[StoredR
 
 
 class _Workers:
-    """Local workers start only if there is work. Any others are checked before anything is touched."""
+    """Local workers start only if there is work. Others are checked before any file is touched."""
 
     def __init__(self, request: Request, stack: ExitStack) -> None:
         self._request, self._stack, self.computed = request, stack, 0
@@ -166,6 +166,11 @@ def _store(
     record = _heading(experiment) | {
         **settings.model_dump(include={"title", "citation", "description", "table", "figures"}),
         "readings": {name: reading.why for name, reading in settings.readings.items()},
+        "targets": settings.targets,
+        "statistics": {
+            name: section.model_dump(exclude={"function"})
+            for name, section in settings.statistics.items()
+        },
         "factors": experiment.factors,
         "data": {name: section.source for name, section in settings.data.items()},
         "missing_data": experiment.missing_data,

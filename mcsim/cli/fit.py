@@ -13,7 +13,7 @@ from mcsim import checks, limits
 from mcsim.arrays import Floats
 from mcsim.cli import shared
 from mcsim.cli.parser import FIT_FLAGS
-from mcsim.data import read_series
+from mcsim.data.series import read_series
 from mcsim.diagnostics import residual_tests
 from mcsim.errors import InputError, located
 from mcsim.estimators import METHODS, Fit

@@ -36,7 +36,8 @@ class _LingLi(Diagnostic):
             information, k = expected_information(*scores), free[: method.omega_at].sum()
             information[:, :k, k:] = information[:, k:, :k] = 0.0
             fit._cache["scores"] = (*scores, information)
-        return (*fit._cache["scores"], self.lags or default_lags(values.shape[1]))
+        of_mean, of_variance, information = fit._cache["scores"]
+        return (of_mean, of_variance, information, self.lags or default_lags(values.shape[1]))
 
 
 class LingLiQ(_LingLi):

@@ -192,7 +192,7 @@ class Wald(_OfChosen):
 
 
 def _seasonal_poles(period: int) -> Floats:
-    return 2 * np.pi / period * np.arange(period // 2 + 1)
+    return 2 * np.pi / period * np.arange(period // 2 + 1, dtype=np.float64)
 
 
 def _n_r_squared(e: Floats, tested: Floats, nuisance: Floats) -> Floats:

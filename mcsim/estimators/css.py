@@ -59,7 +59,7 @@ class Conditional(Seasonal):
 
 
 class Css(Conditional):
-    """optimiser = "full_steps" imitates a plain Gauss-Newton loop, which often fails to converge."""
+    """optimiser = "full_steps" imitates a plain Gauss-Newton loop, which may not converge."""
 
     name: ClassVar[str] = "css"
 

@@ -72,7 +72,7 @@ def _lowest(criterion: Callable[[float], float], low: float, high: float) -> flo
     values = np.array([np.inf, *map(criterion, grid), np.inf])
     candidates = [(values[1], low), (values[-2], high)]
     for i in np.flatnonzero((values[1:-1] <= values[:-2]) & (values[1:-1] <= values[2:])):
-        around = grid[max(i - 1, 0)], grid[min(i + 1, len(grid) - 1)]
+        around = tuple(grid.take([i - 1, i + 1], mode="clip"))
         found = minimize_scalar(criterion, bounds=around, options={"xatol": 1e-8})
         candidates.append((found.fun, found.x))
     value, d = min(candidates)

@@ -17,7 +17,7 @@ from mcsim.kernels.search import Solutions, empty_solutions, minimise_each
 
 
 class GarchMl(Conditional):
-    """`alpha` and `beta` are the orders r and s. Each alpha lies in [0, 1], each beta in [0, 0.999].
+    """`alpha` and `beta` are the orders r and s. Alphas lie in [0, 1] and betas in [0, 0.999].
 
     Standard errors use the block-diagonal information of their equation 19. A study can have it
     evaluated at the true parameters, with information_at = "truth".
@@ -96,7 +96,7 @@ class GarchMl(Conditional):
             x = np.tile(self.coordinates.start(self._undifferenced(known)), (len(found.x), 1))
             x[:, k] /= sample.scale**2
             scores = scores_each(self.problem(sample.values.shape[1]), sample.values, x, free)
-            information[np.ix_(range(len(x)), free, free)] = expected_information(*scores)
+            information[np.ix_(np.ones(len(x), bool), free, free)] = expected_information(*scores)
         information[:, :k, k:] = information[:, k:, :k] = 0.0
         return information, found.variance_gradient
 

@@ -68,7 +68,7 @@ def exact_residuals(model: Process, series: Floats, times: Floats | None) -> Flo
         )
         return whiten_rows(model.acovf(len(series)), np.array([series]))[0][0]
     limits.require_at_most("n for residuals with gaps", len(series), 2 * _LONGEST_DENSE, remedy)
-    observed = (np.arange(len(series)) if times is None else times)[present]
+    observed = (np.arange(len(series), dtype=float) if times is None else times)[present]
     residuals = np.full(len(series), np.nan)
     residuals[present] = _whiten_densely(_covariance(model, observed), series[present])
     return residuals

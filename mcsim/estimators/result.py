@@ -126,9 +126,10 @@ class Fit:
     @property
     def other_optima(self) -> list[dict[str, Any]]:
         """The `params` and `loglik` of the other local optima that the starts found, best first."""
-        seen, optima = [self._found.x], []
+        seen: list[Any] = [self._found.x]
+        optima: list[dict[str, Any]] = []
         for other in sorted(self._found.others, key=lambda other: -np.nan_to_num(other.loglik[0])):
-            distinct = all(np.abs(other.x - x).max() > SAME_OPTIMUM for x in seen)  # type: ignore[operator]
+            distinct = all(np.abs(other.x - x).max() > SAME_OPTIMUM for x in seen)
             lower = other.loglik[0] < (optima[-1]["loglik"] if optima else self.loglik) - 1e-4
             if other.status[0] <= status.ON_BOUND and distinct and lower:
                 seen.append(other.x)
@@ -222,7 +223,12 @@ class Fit:
         return self._build(params)
 
     def _centre(self) -> float:
-        params = self.params
+        params, method, sample = self.params, self._method, self._sample
+        wanders = params.get("d", 0) - method.differences > 0.5 and method.centre == "sample"
+        if wanders and not isinstance(method, Conditional):  # It has no mean, only a first value.
+            return float(
+                sample.centre[self._row] + sample.scale[self._row] * sample.values[self._row, 0]
+            )
         return float(params.get("mean", params.get("drift", 0.0)))
 
     def _centred(self) -> Floats:

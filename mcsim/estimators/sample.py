@@ -53,7 +53,7 @@ def difference(series: Floats, plain: int, seasonal: int, period: int) -> Floats
 
 def standardise(series: Floats, demean: bool, least: int, takes_gaps: bool) -> Sample:
     """`least` is the fewest observations that the method can use."""
-    values, centre, scale, missing = centre_and_scale(np.require(series, None, "CW"), demean)
+    values, centre, scale, missing = centre_and_scale(np.require(series, None, ["C", "W"]), demean)
     n = series.shape[1]
     unusable = ~(scale > 0) | (missing > (n - least if takes_gaps else 0))
     errors = {}
@@ -92,4 +92,4 @@ def periodogram(values: Floats, count: int) -> tuple[Floats, Floats]:
 
 
 def fourier_frequencies(n: int, count: int) -> Floats:
-    return 2 * np.pi / n * np.arange(1, count + 1)
+    return 2 * np.pi / n * np.arange(1, count + 1, dtype=np.float64)

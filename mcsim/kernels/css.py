@@ -10,7 +10,7 @@ import numpy as np
 
 from mcsim.arrays import Flags, Floats
 from mcsim.kernels.filters import add_lagged, convolve, divide, multiply
-from mcsim.kernels.jit import entry, implements, kernel
+from mcsim.kernels.jit import entry, implements, kernel, unliteral
 from mcsim.kernels.lanemath import dot
 from mcsim.kernels.search import Evaluation, evaluate
 
@@ -41,7 +41,7 @@ def _parts(model: Filter, x: Floats) -> tuple[Floats, Floats, Floats, Floats]:
 @kernel
 def _before_autoregression(model: Filter, x: Floats, values: Floats) -> None:
     _, ma, _, sma = _parts(model, x)
-    one = np.int64(1)
+    one = unliteral(1)
     _difference(x[1], one, values, model.table)
     _difference(x[2], model.period, values, model.table)
     divide(ma, 1.0, one, values)
@@ -51,7 +51,7 @@ def _before_autoregression(model: Filter, x: Floats, values: Floats) -> None:
 @kernel
 def residuals_and_jacobian(model: Filter, y: Floats, x: Floats, free: Flags) -> Floats:
     """Row 0 is the residuals, and row 1 + i their derivative by x_i (zero unless it is free)."""
-    n, period, one = len(y), model.period, np.int64(1)
+    n, period, one = len(y), model.period, unliteral(1)
     ar, ma, sar, sma = _parts(model, x)
     out, inner = np.zeros((4 + len(ar) + len(ma) + len(sar) + len(sma), n)), np.empty(n)
     for t in range(n):

@@ -21,7 +21,7 @@ from mcsim.kernels.linalg import factorise
 class Distance(NamedTuple):
     p: int
     m: int
-    count: int  # the terms in each second moment
+    terms: int  # in each second moment
 
 
 @entry
@@ -60,4 +60,4 @@ def _distance(problem: Distance, factor: Floats, x: LaneArray) -> LaneValue:
         for i in range(j, len(weights)):
             total = fma(factor[i, j], weights[i], total)
         weights[j] = total
-    return gaussian_value(weights, splat(0.0), problem.count)
+    return gaussian_value(weights, splat(0.0), problem.terms)

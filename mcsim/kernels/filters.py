@@ -4,7 +4,7 @@ import numpy as np
 
 from mcsim.arrays import Floats
 from mcsim.kernels import fft
-from mcsim.kernels.jit import entry, kernel
+from mcsim.kernels.jit import entry, kernel, unliteral
 from mcsim.kernels.lanemath import broadcast, dot
 from mcsim.kernels.lanes import WIDTH, empty, fma, lane, load, splat, store
 
@@ -104,7 +104,7 @@ def lagged_products(rows: Floats, lags: int) -> Floats:
 @entry
 def apply_filter(numerator: Floats, denominator: Floats, x: Floats) -> Floats:
     """numerator(B) / denominator(B) x, for polynomials whose constant term is one."""
-    one = np.int64(1)
+    one = unliteral(1)
     result = multiply(numerator[1:], 1.0, one, x)
     divide(denominator[1:], 1.0, one, result)
     return result

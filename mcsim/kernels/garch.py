@@ -12,7 +12,7 @@ import numpy as np
 from mcsim.arrays import Flags, Floats
 from mcsim.kernels.css import Filter, residuals_and_jacobian
 from mcsim.kernels.filters import add_lagged, divide
-from mcsim.kernels.jit import entry, implements, kernel
+from mcsim.kernels.jit import entry, implements, kernel, unliteral
 from mcsim.kernels.lanemath import across, dot, sum_of_logs
 from mcsim.kernels.lanes import WIDTH, empty, load
 from mcsim.kernels.search import Evaluation, evaluate
@@ -45,7 +45,7 @@ def _recur(
     for j in range(len(beta)):
         for t in range(min(j + 1, len(e))):
             out[t] += beta[j] * before
-    divide(beta, -1.0, np.int64(1), out)
+    divide(beta, -1.0, unliteral(1), out)
     return before
 
 
@@ -71,7 +71,7 @@ def _derivatives(model: Garch, y: Floats, x: Floats, free: Flags) -> tuple[Float
             _add_term(1.0, h, before, lag - model.r, row)
         elif lag > 0:
             _add_term(1.0, squares, before, lag, row)
-        divide(beta, -1.0, np.int64(1), row)
+        divide(beta, -1.0, unliteral(1), row)
     return residuals, variances
 
 

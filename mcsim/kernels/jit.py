@@ -6,13 +6,14 @@ written in the source, and a result does not depend on what the optimiser chose 
 
 import os
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from filelock import FileLock
 from numba.core.caching import FunctionCache
 from numba.extending import overload
@@ -22,6 +23,9 @@ from mcsim.hashing import source_digest
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+# numba compiles a callee again for each literal integer that it is passed. This prevents that.
+unliteral: Callable[[int], int] = cast(Any, np.int64)
 
 # Called just before an entry point is compiled, so that a front end can explain the wait.
 compile_listeners: list[Callable[[], None]] = []
@@ -79,7 +83,7 @@ def cache_folder() -> Path | None:
     return None
 
 
-def _cache_roots() -> Any:
+def _cache_roots() -> Iterator[Path]:
     if chosen := os.environ.get("MCSIM_CACHE_DIR"):
         yield Path(chosen)
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcsim.arrays import Flags, Floats, Integers
-from mcsim.kernels.jit import entry, kernel
+from mcsim.kernels.jit import entry, kernel, unliteral
 from mcsim.kernels.linalg import factorise, solve
 from mcsim.status import CONVERGED, ERROR, NOT_CONVERGED, ON_BOUND
 
@@ -215,10 +215,10 @@ def minimise_each(
         point = evaluate(problem, data[row], x, free)
         out.evaluations[row] = 1
         if not _is_finite(point):
-            _record(out, row, point, x, np.int64(ERROR))
+            _record(out, row, point, x, unliteral(ERROR))
             continue
         _assign(hessian, point.curvature)
-        caution, corrected, status = 1.0, True, np.int64(NOT_CONVERGED)
+        caution, corrected, status = 1.0, True, unliteral(NOT_CONVERGED)
         for _ in range(iterations):
             model = hessian
             if not (corrected and _propose(point.gradient, model, caution, x, bounds, trial)):
@@ -259,7 +259,7 @@ def full_steps_each(
         x = out.x[row]
         point = evaluate(problem, data[row], x, free)
         out.evaluations[row] = 1
-        status = np.int64(NOT_CONVERGED if _is_finite(point) else ERROR)
+        status = unliteral(NOT_CONVERGED if _is_finite(point) else ERROR)
         for _ in range(iterations):
             if not _propose(point.gradient, point.curvature, 0.0, x, bounds, trial):
                 break
@@ -281,4 +281,4 @@ def evaluate_each(problem: Any, data: Floats, free: Flags, out: Solutions) -> No
     """Evaluate one problem at each row of out.x."""
     for row in range(len(out.x)):
         x = out.x[row]
-        _record(out, row, evaluate(problem, data, x, free), x, np.int64(CONVERGED))
+        _record(out, row, evaluate(problem, data, x, free), x, unliteral(CONVERGED))

@@ -53,7 +53,7 @@ class CARFIMA(Process):
         """Y's own spectral density, at frequencies in radians per unit of time."""
         w = np.abs(as_frequencies(frequencies))
         constant = math.gamma(2 * self.hurst + 1) * math.sin(math.pi * self.hurst) / (2 * math.pi)
-        b = np.polyval([*self.beta[::-1], 1.0], 1j * w)
+        b: Any = np.polyval([*self.beta[::-1], 1.0], 1j * w)
         if not self.alpha:  # The increments are B_H's derivative, summed over one step.
             b = self.step * np.sinc(w * self.step / (2 * np.pi))
         gain = np.abs(b) ** 2 * self.autoregressive_gain(w)
@@ -90,7 +90,8 @@ class CARFIMA(Process):
         if (-roots.real < 1.01 * LEAST_DAMPING * sizes).any() or (sizes > _FASTEST_ROOT).any():
             raise InputError(
                 f"alpha = {list(self.alpha)} has a root that is almost undamped or too fast for "
-                f"the step. Keep |Re root| / |root| above {LEAST_DAMPING} and |root| * step below 1e6."
+                f"the step. Keep |Re root| / |root| above {LEAST_DAMPING}, and |root| * step "
+                "below 1e6."
             )
 
     def _acovf(self, nlags: int) -> Floats:

@@ -1,10 +1,8 @@
 """The ARFIMA-GARCH process (Ling and Li 1997)."""
 
-import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
 from typing import Any, ClassVar
 
 import numpy as np
@@ -59,7 +57,7 @@ class ARFIMAGARCH(LinearProcess):
         fixed[: len(self.beta), 0], random[: len(self.alpha), 0] = self.beta, self.alpha
         nodes, weights = np.polynomial.hermite_e.hermegauss(power + 1)
         expectation = sum(
-            weight * reduce(np.kron, itertools.repeat(fixed + node**2 * random, power))
+            weight * _kronecker_power(fixed + node**2 * random, power)
             for node, weight in zip(nodes, weights / weights.sum(), strict=True)
         )
         return bool(np.abs(np.linalg.eigvals(expectation)).max() < 1 - 1e-12)
@@ -93,3 +91,9 @@ class ARFIMAGARCH(LinearProcess):
         alpha, beta = np.array(self.alpha, dtype=float), np.array(self.beta, dtype=float)
         shocks = garch_innovations(self.omega, alpha, beta, self._innovation_variance(), z)
         return shocks[:, _WARM_UP:]
+
+
+def _kronecker_power(matrix: Floats, power: int) -> Floats:
+    return (
+        matrix if power == 1 else np.asarray(np.kron(matrix, _kronecker_power(matrix, power - 1)))
+    )

@@ -61,7 +61,7 @@ class Binder:
         return self.evaluate(value, names) if isinstance(value, str) else value
 
     def _either(self, value: Any, names: Mapping[str, Any]) -> Any:
-        """Where text is possible too, it is an expression only if it reads as one of the factors."""
+        """Where text is possible too, it is an expression only if it is one in the factors."""
         if not isinstance(value, str):
             return value
         try:

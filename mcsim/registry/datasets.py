@@ -1,4 +1,4 @@
-"""The real series of applications: finding their files, transforming them, and checking identity."""
+"""The real series of applications: their files, their transforms and their identity."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mcsim.arrays import Floats
-from mcsim.data import read_series
+from mcsim.data.series import read_series
 from mcsim.errors import InputError, unknown
 from mcsim.notices import notice
 from mcsim.registry.published import last_digit, number_text

@@ -1,4 +1,4 @@
-"""A restricted arithmetic evaluator for options such as `m = "floor(n ** 0.65)"`. It never runs code."""
+"""A restricted evaluator for options such as `m = "floor(n ** 0.65)"`. It never runs code."""
 
 import ast
 import math
@@ -19,7 +19,7 @@ def _snapped(x: Any) -> Any:
     return np.where(np.abs(x - nearest) <= 1e-12 * np.abs(nearest), nearest, x)[()]
 
 
-FUNCTIONS: dict[str, Callable[..., Any]] = {
+FUNCTIONS: dict[str, Any] = {
     "floor": lambda x: np.floor(_snapped(x)),
     "ceil": lambda x: np.ceil(_snapped(x)),
     "int": lambda x: np.trunc(_snapped(x)),
@@ -154,8 +154,8 @@ def _value(node: ast.expr, names: Mapping[str, Any]) -> Any:
         case ast.Compare(left=left, ops=ops, comparators=others):
             terms = [_value(term, names) for term in (left, *others)]
             result: Any = True
-            for op, a, b in zip(ops, terms, terms[1:], strict=False):
-                result = result & np.isin(_order(a, b), _COMPARISONS[type(op)])[()]
+            for relation, a, b in zip(ops, terms, terms[1:], strict=False):
+                result = result & np.isin(_order(a, b), _COMPARISONS[type(relation)])[()]
             return result
     raise AssertionError(node)
 

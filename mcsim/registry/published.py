@@ -7,7 +7,7 @@ from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Any
 
-from mcsim.data import read_records
+from mcsim.data.records import read_records
 from mcsim.errors import InputError, located
 from mcsim.registry.schema import PublishedNumber
 
@@ -88,7 +88,7 @@ def read_published(source: Any, folder: Path) -> tuple[Printed, ...]:
         for place, row in rows:
             if points and "," in row["published"]:
                 raise InputError(
-                    f"{place}: {row['published']!r} has a comma, and other numbers a point. Remove it."
+                    f"{place}: {row['published']!r} has a comma, but others a point. Remove it."
                 )
     elif isinstance(source, list) and all(isinstance(row, dict) for row in source):
         rows = [(f"number {i}", row) for i, row in enumerate(source, 1)]

@@ -99,7 +99,7 @@ class Figure(Options):
     x: str | None = None
     lines: Names = Field(default_factory=list)
     panels: Names = Field(default_factory=list)
-    transforms: dict[str, Names] = Field(default_factory=lambda: {"": []})
+    transforms: dict[str, Names] = Field(default_factory=lambda: {"": list[str]()})
     up_to: Annotated[float, Field(gt=0, le=10_000)] | None = None
     x_label: str = ""
     y_label: str = ""

@@ -70,4 +70,4 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
             if k in draws["se"]
         ]
         yield from _table(["bootstrap", "bias", "se", *ends], rows)
-        yield f"{draws['replications']:,} replications, {draws['failures']} failed; percentile intervals."
+        yield f"Percentiles of {draws['replications']:,} replications; {draws['failures']} failed."

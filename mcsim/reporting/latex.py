@@ -30,7 +30,7 @@ def _character(character: str) -> str:
         if letter in _GREEK_CAPITALS or (name[1] == "SMALL" and letter != "omicron"):
             return f"$\\{letter}$"
     # pdflatex stops at a character that its default fonts lack.
-    base, *accents = unicodedata.normalize("NFD", character)
+    base, *accents = list(unicodedata.normalize("NFD", character))
     is_accented = (
         base.isascii()
         and len(accents) == 1

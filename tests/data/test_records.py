@@ -1,6 +1,6 @@
 import pytest
 
-from mcsim.data import read_records
+from mcsim.data.records import read_records
 from mcsim.errors import InputError
 
 REQUIRED = ["cell", "published"]

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from mcsim import limits
-from mcsim.data import read_series
+from mcsim.data.series import read_series
 from mcsim.errors import InputError
 
 

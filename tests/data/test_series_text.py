@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mcsim import limits
-from mcsim.data import read_series
+from mcsim.data.series import read_series
 from mcsim.errors import InputError
 
 
