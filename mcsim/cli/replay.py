@@ -46,7 +46,9 @@ def execute(arguments: Namespace) -> None:
     )
     if arguments.save:  # First, because the estimator may crash.
         drawn = draw(cell.source, stream, index, index + 1, Guard(own_process=True))
-        if not drawn.errors:
+        if drawn.errors:
+            notice("There is no sample to save, because the process failed.")
+        else:
             content = shared.series_bytes(drawn.samples[0], arguments.save.suffix.lower())
             write_atomically(arguments.save, content)
             notice(f"Saved the sample as {arguments.save}.")

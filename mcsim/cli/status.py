@@ -19,8 +19,9 @@ def execute(arguments: Namespace) -> None:
     markers = (stored.PLAN, stored.RECORD)
     for folder in stored.stored_folders(arguments.out, arguments.selectors, markers):
         plan = stored.read_json(next(folder / m for m in markers if (folder / m).exists()))
-        home = arguments.out / plan["experiment"]
-        name = plan["experiment"] + (f" [{plan['reading']}]" if folder != home else "")
+        parts = folder.relative_to(arguments.out).parts  # The folder may have been renamed.
+        home = arguments.out.joinpath(*parts[:2])
+        name = "/".join(parts[:2]) + (f" [{plan['reading']}]" if folder != home else "")
         units = [_progress(home, unit) for unit in plan["units"]]
         done, wanted = (sum(unit[key] for unit in units) for key in ("done", "replications"))
         failed = sum(unit["status"]["error"] for unit in units)

@@ -49,6 +49,8 @@ class Where:
             checks.whole("--workers", self.workers, 1, limits.WORKERS)
         if self.client is not None and getattr(self.client, "status", None) != "running":
             raise InputError("client must be a running dask.distributed.Client.")
+        if getattr(self.client, "asynchronous", False):
+            raise InputError("client is asynchronous. Make one without asynchronous=True.")
 
     @property
     def is_local(self) -> bool:
@@ -59,8 +61,10 @@ class Where:
 class Pool:
     client: Any
     capacity: int  # the threads that may yet join
-    tend: Callable[[], None] = lambda: None  # called regularly while work is in flight
+    # Called regularly with the replications left and, once known, the seconds that they need.
+    tend: Callable[[int, float | None], None] = lambda unfinished, seconds_left: None
     is_local: bool = False
+    is_ours: bool = False  # whether its workers end with the run
 
 
 @contextmanager
@@ -111,7 +115,7 @@ def _remote(where: Where) -> Any:
                 f"{where.scheduler_file} is not a readable scheduler file ({error}). Start "
                 "`dask scheduler --scheduler-file FILE` first."
             ) from None
-    if not address:
+    if not isinstance(address, str) or not address.strip():
         raise InputError("the scheduler's address is empty. Give one like tcp://127.0.0.1:8786.")
     try:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -122,42 +126,68 @@ def _remote(where: Where) -> Any:
         ) from None
 
 
-def _local(workers: int | None, stack: ExitStack) -> Pool:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    scratch = stack.enter_context(tempfile.TemporaryDirectory("-mcsim", ignore_cleanup_errors=True))
-    crew = _Crew(workers or cores or 1, scratch)  # They import while the scheduler starts.
-    stack.callback(crew.stop)
+def scratch_folder(stack: ExitStack) -> str:
+    return stack.enter_context(tempfile.TemporaryDirectory("-mcsim", ignore_cleanup_errors=True))
+
+
+def start_scheduler(
+    stack: ExitStack,
+    scratch: str,
+    *,
+    host: str = LOOPBACK,
+    port: int = 0,
+    security: Any = None,
+    config: dict[str, Any] | None = None,
+) -> Any:
+    """A client of a new scheduler in this process. Its HTTP server stays on loopback."""
     import dask
     from distributed import Client, LocalCluster
 
-    # A quiet worker is busy compiling, not dead: a dead one closes its connection.
-    patient = {
-        "distributed.scheduler.worker-ttl": None,
-        "distributed.scheduler.allowed-failures": 1,
-    }
-    with dask.config.set(QUIET_CONFIG | patient):
+    with dask.config.set(QUIET_CONFIG | {"temporary-directory": scratch} | (config or {})):
         cluster = LocalCluster(
             n_workers=0,
-            host=LOOPBACK,
-            protocol="tcp://",
+            host=host,
+            scheduler_port=port,
+            protocol="tls://" if security else "tcp://",
+            security=security,
             dashboard_address=f"{LOOPBACK}:0",
             scheduler_kwargs={"dashboard": False},
             silence_logs=False,
         )
         stack.callback(close_quietly, cluster)
-        crew.join(cluster.scheduler_address)
         client = Client(cluster, set_as_default=False)
     stack.callback(close_quietly, client)
+    return client
+
+
+def _local(workers: int | None, stack: ExitStack) -> Pool:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    scratch = scratch_folder(stack)
+    crew = _Crew(scratch)
     stack.callback(crew.stop)
-    return Pool(client, len(crew.processes), crew.replace_the_dead, is_local=True)
+    crew.hire(workers or cores or 1)  # They import while the scheduler starts.
+    # A quiet worker is busy compiling, not dead: a dead one closes its connection.
+    patient = {
+        "distributed.scheduler.worker-ttl": None,
+        "distributed.scheduler.allowed-failures": 1,
+    }
+    client = start_scheduler(stack, scratch, config=patient)
+    stack.callback(crew.stop)
+    crew.join(client.cluster.scheduler_address)
+    count = len(crew.processes)
+    return Pool(client, count, lambda *_: crew.replace_the_dead(), is_local=True, is_ours=True)
 
 
 class _Crew:
     """Local worker processes, each in a process group of its own, out of Ctrl-C's way."""
 
-    def __init__(self, count: int, scratch: str) -> None:
+    def __init__(self, scratch: str) -> None:
         self._scratch, self._address, self._restarts = scratch, "", 0
-        self.processes = [self._start() for _ in range(count)]
+        self.processes: list[subprocess.Popen[bytes]] = []
+
+    def hire(self, count: int) -> None:
+        for _ in range(count):
+            self.processes.append(self._start())
 
     def _start(self) -> "subprocess.Popen[bytes]":
         return python_process(

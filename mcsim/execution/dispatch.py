@@ -1,14 +1,18 @@
 """Sending chunks to dask, a bounded number at a time, and storing each as it returns."""
 
+import asyncio
 import pickle
-import queue
+import threading
 import time
 import uuid
 from collections.abc import Callable
+from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+import dask
+from dask.utils import parse_timedelta
 from distributed import KilledWorker
 
 from mcsim.errors import InputError, RunError
@@ -19,7 +23,8 @@ from mcsim.execution.store import write_chunk
 from mcsim.execution.tasks import COMPILING_TOPIC, STACK, Done, Task
 from mcsim.notices import COMPILING, notice, notice_once
 
-_MOST_DEATHS = 3
+_MOST_LOSSES = 4
+_PARTING_SECONDS = 3
 _RESUME = "Finished work is kept: run the same command to resume."
 
 
@@ -29,7 +34,8 @@ def _entry_point() -> Callable[..., Any]:
     The scheduler sees only this function and bytes, and so needs no mcsim either.
     """
 
-    def perform(expected: dict[str, str], payload: bytes | None) -> Any:
+    def perform(expected: dict[str, str], action: str | None = None, argument: Any = None) -> Any:
+        """The action's result, or a list of the ways in which this worker differs."""
         try:
             from mcsim.execution import tasks
 
@@ -39,9 +45,14 @@ def _entry_point() -> Callable[..., Any]:
         wrong = [
             f"has {k} {found.get(k)}, not {v}" for k, v in expected.items() if found.get(k) != v
         ]
-        return wrong or (payload and tasks.perform(payload))
+        return wrong or (action and getattr(tasks, action)(argument))
 
     return perform
+
+
+def _patience() -> float:
+    """How long a silent peer may take to answer, as dask is configured."""
+    return float(parse_timedelta(dask.config.get("distributed.comm.timeouts.tcp")))
 
 
 def _refusal(worker: str, differences: list[str]) -> str:
@@ -56,61 +67,96 @@ def check_workers(pool: Pool) -> None:
     if pool.is_local:
         return
     try:
-        reports = pool.client.run(_entry_point(), STACK, None)
+        reports = pool.client.run(
+            _entry_point(), STACK, on_error="return", callback_timeout=_patience()
+        )
+    except TimeoutError:
+        return  # Some worker is slow, and its tasks will check it.
     except Exception as error:
         raise InputError(_refusal("the cluster", [f"cannot run our code ({error})"])) from None
-    for worker, differences in reports.items():
-        if differences:
+    for worker, report in reports.items():
+        if report and not isinstance(report, OSError):  # That one has just died.
+            differences = report if isinstance(report, list) else [f"cannot run code ({report})"]
             raise InputError(_refusal(f"the worker {worker}", differences))
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Flight:
     piece: Piece
-    deaths: int  # how often dask gave up on it because its workers died
+    losses: int = 0  # how often dask gave up on it because its workers died
+    trail: str | None = None
+    fetch_seconds: float = 2.0
 
 
 class Dispatcher:
     def __init__(self, pool: Pool, show_progress: bool) -> None:
-        self._pool, self._show_progress = pool, show_progress
+        self._pool, self._client, self._show_progress = pool, pool.client, show_progress
         self._run, self._perform = uuid.uuid4().hex, _entry_point()
         self._flights: dict[Any, _Flight] = {}
-        self._landed: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._threads, self._counted = 0, 0.0
+        self._landing = threading.Event()
+        self._threads, self._counted, self._is_lost = 0, 0.0, False
 
     def complete(self, plan: Plan) -> None:
-        client = self._pool.client
         try:
-            self._talk(client.subscribe_topic, COMPILING_TOPIC, lambda _: notice_once(COMPILING))
+            self._talk(
+                self._client.subscribe_topic, COMPILING_TOPIC, lambda _: notice_once(COMPILING)
+            )
             with Meter(plan.total, self._show_progress) as meter:
                 while plan.unfinished:
-                    self._count_threads()
-                    self._fill(plan)
-                    with suppress(queue.Empty):
-                        self._land(self._landed.get(timeout=0.25), plan)
                     left = plan.seconds_left()
+                    self._pool.tend(plan.unfinished, left)
+                    self._count_threads()
                     meter.update(plan.unfinished, left and left / max(self._threads, 1))
+                    self._fill(plan)
+                    self._landing.wait(0.25)
+                    self._landing.clear()
+                    # A result that died with its worker is "lost" until dask has made it again.
+                    for future in [f for f in self._flights if f.status not in ("pending", "lost")]:
+                        self._land(future, plan)
         finally:
-            if client.status == "running" and not self._pool.is_local:
-                with suppress(Exception):
-                    client.unsubscribe_topic(COMPILING_TOPIC)
-                    client.cancel(list(self._flights))
-            self._flights.clear()
+            self._withdraw()
+
+    def _withdraw(self) -> None:
+        """Leave nothing of ours on a cluster that outlives the run."""
+        while self._flights:
+            self._flights.popitem()[0].release()
+        if not (self._pool.is_ours or self._is_lost) and self._client.status == "running":
+            with suppress(Exception):
+                self._client.unsubscribe_topic(COMPILING_TOPIC)
+                arguments = self._perform, STACK, "end_run", self._run
+                self._client.run(*arguments, on_error="ignore", callback_timeout=_PARTING_SECONDS)
+
+    def _lost(self, reason: object) -> RunError:
+        self._is_lost = True
+        return RunError(f"lost the scheduler ({str(reason) or 'no answer'}). {_RESUME}")
 
     def _talk(self, request: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+        if self._client.status != "running":
+            raise self._lost("connection closed")
         try:
-            if self._pool.client.status != "running":
-                raise OSError("connection closed")
             return request(*arguments, **options)
         except Exception as error:
-            raise RunError(f"lost the scheduler ({error}). {_RESUME}") from None
+            raise self._lost(error) from None
+
+    def _ask(self, question: str, **options: Any) -> Any:
+        """Gives up on a scheduler that is silent, or whose connection closes meanwhile."""
+
+        async def ask() -> Any:
+            answer = asyncio.ensure_future(getattr(self._client.scheduler, question)(**options))
+            deadline = time.monotonic() + _patience()
+            while self._client.status == "running" and time.monotonic() < deadline:
+                if (await asyncio.wait([answer], timeout=0.25))[0]:
+                    return answer.result()
+            answer.cancel()
+            raise OSError("no answer")
+
+        return self._talk(self._client.sync, ask)
 
     def _count_threads(self) -> None:
-        self._pool.tend()
         if self._pool.is_local:
             self._threads = self._pool.capacity
         elif time.monotonic() - self._counted > 1:
-            threads = sum(self._talk(self._pool.client.nthreads).values())
+            threads = sum(self._ask("ncores").values())
             if not threads and (self._threads or not self._counted):
                 notice("Waiting for workers to join the scheduler.")
             self._threads, self._counted = threads, time.monotonic()
@@ -119,45 +165,57 @@ class Dispatcher:
         """Two chunks a thread keep the workers busy, and memory flat however long the run."""
         threads = max(self._threads, self._pool.capacity)
         while len(self._flights) < 2 * threads and (piece := plan.take(threads)):
-            self._send(_Flight(piece, 0))
+            self._send(_Flight(piece))
 
     def _send(self, flight: _Flight) -> None:
         piece = flight.piece
-        task = Task(piece.chunk(), self._run, piece.experiment.settings.timeout, flight.deaths > 0)
-        key = f"mcsim-{uuid.uuid4().hex}"
-        future = self._talk(
-            self._pool.client.submit, self._perform, STACK, pickle.dumps(task), key=key
-        )
+        task = Task(piece.chunk(), self._run, piece.experiment.settings.timeout, flight.trail)
+        arguments = self._perform, STACK, "perform", pickle.dumps(task)
+        future = self._talk(self._client.submit, *arguments, key=f"mcsim-{uuid.uuid4().hex}")
         self._flights[future] = flight
-        future.add_done_callback(self._landed.put)
+        future.add_done_callback(lambda _: self._landing.set())
 
     def _land(self, future: Any, plan: Plan) -> None:
         flight = self._flights[future]
         piece = flight.piece
         try:
-            reply = future.result(timeout=5)
-        except TimeoutError:  # Its worker died with the result, so dask is computing it again.
-            future.add_done_callback(self._landed.put)
+            reply = future.result(timeout=flight.fetch_seconds)
+        except TimeoutError:  # The link is slow, or the result has just died with its worker.
+            self._ask("ncores")
+            flight.fetch_seconds *= 2
             return
         except KilledWorker:
-            if flight.deaths + 1 >= _MOST_DEATHS:
-                raise RunError(
-                    f"{piece.place}: replications {piece.start} to {piece.stop - 1} keep killing "
-                    f"their workers. Check memory, or try them with `mcsim replay`. {_RESUME}"
-                ) from None
             reply = None
+        except (CancelledError, asyncio.CancelledError):
+            raise self._lost("it dropped our tasks") from None
         except Exception as error:
-            self._talk(self._pool.client.nthreads)
+            self._ask("ncores")
             raise RunError(f"{piece.place}: a worker failed with {error!r}. {_RESUME}") from None
+        if isinstance(reply, list):
+            holders = self._ask("who_has", keys=[future.key]).get(future.key)
+            worker = f"the worker {holders[0]}" if holders else "a worker"
+            raise RunError(f"{_refusal(worker, reply)} {_RESUME}")
         del self._flights[future]
         future.release()
         if reply is None:
-            self._send(_Flight(piece, flight.deaths + 1))
-        elif isinstance(reply, list):
-            raise RunError(f"{_refusal('a worker that joined', reply)} {_RESUME}")
+            self._send_again(flight)
         elif isinstance(reply, Done):
             for unit, out in zip(piece.units, reply.results, strict=True):
                 write_chunk(unit.folder, out)
             plan.finish(piece, reply.seconds)
         else:
             raise RunError(f"{piece.place}: {reply} {_RESUME}")
+
+    def _send_again(self, flight: _Flight) -> None:
+        """With a trail, by which a worker finds the call that kills it and leaves that out."""
+        piece, trail = flight.piece, flight.trail or f"mcsim-trail-{uuid.uuid4().hex}"
+        if flight.losses + 1 < _MOST_LOSSES:
+            self._send(_Flight(piece, flight.losses + 1, trail))
+            return
+        places = self._ask("get_metadata", keys=[trail], default=None) or ()
+        suspects = [index for index, _ in places if index >= 0]
+        last = f", most recently replication {suspects[-1]}" if suspects else ""
+        raise RunError(
+            f"{piece.place}: replications {piece.start} to {piece.stop - 1} keep killing their "
+            f"workers{last}. Check memory, or try them with `mcsim replay`. {_RESUME}"
+        )

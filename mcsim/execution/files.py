@@ -38,7 +38,7 @@ def require_writable(folder: Path, flag: str = "--out") -> None:
         existing = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
         probe = existing / (PARTIAL + uuid.uuid4().hex)
         probe.touch()
-        probe.unlink()
+        probe.unlink(missing_ok=True)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", error)
         raise InputError(f"cannot write in {folder}: {reason}. Choose another {flag}.") from None
@@ -58,6 +58,9 @@ def locked(folder: Path) -> Iterator[None]:
     except OSError as error:
         raise RunError(f"cannot lock {folder}: {error.strerror}. Choose another --out.") from None
     try:
+        for leftover in (*folder.glob(PARTIAL + "*"), *folder.glob(f"readings/*/{PARTIAL}*")):
+            with suppress(OSError):  # What a killed writer left.
+                leftover.unlink()
         yield
     finally:
         lock.release()

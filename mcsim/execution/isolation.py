@@ -10,42 +10,57 @@ import pickle
 import queue
 import signal
 import subprocess
-import sys
 import tempfile
 import threading
 import time
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 from mcsim.errors import RunError
-from mcsim.execution.guard import PROCESS, WHOLE_BATCH, Guard
+from mcsim.execution.child import COMPILING, MARKER_BYTES, STACK, Place, Request
+from mcsim.execution.guard import PROCESS, WHOLE_BATCH
 from mcsim.execution.launch import python_process
 from mcsim.execution.outputs import Outputs
-from mcsim.execution.replicate import Chunk, replicate
+from mcsim.execution.replicate import Chunk
 from mcsim.kernels.jit import compile_listeners
 
 _MOST_FAULTS = 10
-_IDLE_SECONDS = 120.0
 _COMPILE_SECONDS = 120.0
-_MARKER_BYTES = 3 * 8
+_IMPORT_SECONDS = 300.0
 _NOWHERE = -2
 
-_local = threading.local()
+_children: dict[int, "_Child"] = {}  # by the worker's thread
+
+
+@dataclass(frozen=True)
+class Watch:
+    timeout: float
+    is_abandoned: Callable[[], bool]  # whether the run has stopped waiting for the chunk
+    before_call: Callable[[Place], None] | None = None
+    killers: Sequence[Place] = ()  # calls known to take the worker down with them
 
 
 class _Fault(Exception):
-    def __init__(self, place: tuple[int, int], message: str, hung: bool) -> None:
+    def __init__(self, place: Place, message: str, hung: bool) -> None:
         self.place, self.message, self.hung = place, message, hung
 
 
 class _Child:
     def __init__(self, run: str) -> None:
-        self.run = run
-        descriptor, self._path = tempfile.mkstemp(prefix="mcsim-marker-")
-        os.write(descriptor, bytes(_MARKER_BYTES))
-        self._marker = memoryview(mmap.mmap(descriptor, _MARKER_BYTES)).cast("q")
-        os.close(descriptor)
-        self._process = python_process(__name__, self._path, stdout=subprocess.PIPE)
+        self.run, self.is_busy = run, False
+        with tempfile.TemporaryFile(buffering=0) as file:  # Nameless, so no kill leaves it behind.
+            file.write(bytes(MARKER_BYTES))
+            options: dict[str, Any] = {"stdout": subprocess.PIPE}
+            if os.name == "posix":
+                handle, shared = str(file.fileno()), mmap.mmap(file.fileno(), MARKER_BYTES)
+                options["pass_fds"] = [file.fileno()]
+            else:  # Windows shares memory by name.
+                handle = f"mcsim-{os.urandom(16).hex()}"
+                shared = mmap.mmap(-1, MARKER_BYTES, handle)  # type: ignore[arg-type]
+            self._marker = memoryview(shared).cast("q")
+            self._process = python_process("mcsim.execution.child", handle, **options)
         self._replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
         threading.Thread(target=self._listen, daemon=True).start()
 
@@ -61,80 +76,106 @@ class _Child:
         self._process.wait()
         self._replies.put(None)
 
-    def ask(self, request: tuple[Any, ...], timeout: float) -> list[Outputs]:
+    def _tell(self, message: Request | None) -> None:
         assert self._process.stdin is not None
-        self._marker[0] = _NOWHERE
-        with suppress(OSError):  # A dead child is reported through the queue.
-            self._process.stdin.write(pickle.dumps(request))
+        with suppress(OSError, ValueError):  # A dead child is reported through the queue.
+            self._process.stdin.write(pickle.dumps(message))
             self._process.stdin.flush()
-        calls, since = self._marker[2], time.monotonic()
-        while True:
-            try:
-                reply = self._replies.get(timeout=min(timeout / 4, 1.0))
-                if reply is not True:
-                    break
-                for listener in compile_listeners:
-                    listener()
-                since = time.monotonic() + _COMPILE_SECONDS
-            except queue.Empty:
-                if self._marker[2] != calls:
-                    calls, since = self._marker[2], time.monotonic()
-                # Imports come before the first call, and are not a replication's fault.
-                elif time.monotonic() - since > timeout + 300 * (self._marker[0] == _NOWHERE):
-                    raise self._fault(f"hung: no result within {timeout:g} s", True) from None
-        if reply is None:
-            code = self._process.returncode
-            how = (
-                (signal.strsignal(-code) or f"signal {-code}") if code < 0 else f"exit code {code}"
-            )
-            raise self._fault(f"crashed its process ({how})", False)
+
+    def ask(self, request: Request, watch: Watch) -> list[Outputs]:
+        self._marker[0], self._marker[1], self.is_busy = _NOWHERE, 0, True
+        try:
+            self._tell(request)
+            reply = self._wait(watch)
+            if reply is None:
+                code = self._process.returncode
+                how = signal.strsignal(-code) if code < 0 else f"exit code {code}"
+                raise self._fault(f"crashed its process ({how})", False)
+        except BaseException:
+            self.close()
+            raise
+        finally:
+            self.is_busy = False
         if isinstance(reply, str):
             raise RunError(reply)
         return list(reply)
 
+    def _wait(self, watch: Watch) -> Any:
+        """The child's last word on a request, or None if it died."""
+        calls, since = self._marker[2], time.monotonic()
+        while not watch.is_abandoned():
+            try:
+                reply = self._replies.get(timeout=min(watch.timeout / 4, 1.0))
+            except queue.Empty:
+                if not self.is_alive:  # Something that it forked still holds the pipe.
+                    return None
+                # Imports come before the first call, and are not a replication's fault.
+                limit = watch.timeout + _IMPORT_SECONDS * (self._marker[0] == _NOWHERE)
+                if self._marker[2] != calls:
+                    calls, since = self._marker[2], time.monotonic()
+                elif time.monotonic() - since > limit:
+                    raise self._fault(f"hung: no result within {watch.timeout:g} s", True) from None
+                continue
+            if reply is COMPILING:
+                for listener in compile_listeners:
+                    listener()
+                calls, since = self._marker[2], time.monotonic() + _COMPILE_SECONDS
+            elif isinstance(reply, tuple) and watch.before_call:
+                watch.before_call(reply)
+                self._tell(None)
+                since = time.monotonic()
+            else:
+                return reply
+        raise RunError("the run has ended.")
+
     def _fault(self, message: str, hung: bool) -> _Fault:
-        self.close()
         return _Fault((self._marker[0], self._marker[1]), message, hung)
 
     def close(self) -> None:
         self._process.kill()
         self._process.wait()
         with suppress(OSError):
-            os.unlink(self._path)
-        with suppress(OSError):
             assert self._process.stdin is not None
             self._process.stdin.close()
 
 
 def _child_for(run: str) -> _Child:
-    child: _Child | None = getattr(_local, "child", None)
+    child = _children.get(threading.get_ident())
     if child is None or child.run != run or not child.is_alive:
         if child is not None:
             child.close()
-        child = _local.child = _Child(run)
+        child = _children[threading.get_ident()] = _Child(run)
     return child
 
 
-def replicate_isolated(chunk: Chunk, run: str, timeout: float) -> list[Outputs]:
+def end_run(run: str) -> None:
+    """Free what a run holds on a worker that outlives it. Busy children end as abandoned."""
+    for child in list(_children.values()):
+        if child.run == run and not child.is_busy:
+            child.close()
+
+
+def replicate_isolated(chunk: Chunk, run: str, watch: Watch) -> list[Outputs]:
     """Rerun the chunk without each call that hangs, or that crashes twice."""
-    faults: dict[tuple[int, int], str] = {}
-    suspects: set[tuple[int, int]] = set()
-    one_by_one, any_hung = False, False
+    faults = {place: "killed its worker" for place in watch.killers if place[0] != WHOLE_BATCH}
+    suspects: set[Place] = set()
+    one_by_one, any_hung = len(faults) < len(watch.killers), False
     while len(faults) < _MOST_FAULTS:
+        request = Request(chunk, STACK, faults, one_by_one, watch.before_call is not None)
         try:
-            results = _child_for(run).ask((chunk, faults, one_by_one), timeout)
+            results = _child_for(run).ask(request, watch)
         except _Fault as fault:
-            if fault.place[0] == WHOLE_BATCH:
-                one_by_one = True
-            elif not fault.hung and fault.place not in suspects:
+            if not fault.hung and fault.place not in suspects:
                 suspects.add(fault.place)  # Something else may have killed it, so try again.
+            elif fault.place[0] == WHOLE_BATCH:
+                one_by_one = True
             elif fault.place[0] == _NOWHERE:
                 raise RunError(f"loading the study's code {fault.message}.") from None
             else:
                 faults[fault.place], any_hung = fault.message, any_hung or fault.hung
             continue
         for out in results:
-            out.timeout = timeout if any_hung else None
+            out.timeout = watch.timeout if any_hung else None
         return results
     (replication, step), message = next(iter(faults.items()))
     culprit = "the process" if step == PROCESS else chunk.procedures[step].name
@@ -142,44 +183,3 @@ def replicate_isolated(chunk: Chunk, run: str, timeout: float) -> list[Outputs]:
         f"{len(faults)} replications crashed or hung. The first was replication {replication}, "
         f"where {culprit} {message}. Find the cause with `mcsim replay`."
     )
-
-
-def _serve(marker_path: str) -> None:
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # What the user's code prints must not mix with the replies.
-    requests = os.fdopen(os.dup(0), "rb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    with open(marker_path, "r+b") as file:
-        marker = memoryview(mmap.mmap(file.fileno(), _MARKER_BYTES)).cast("q")
-    with suppress(OSError):
-        os.unlink(marker_path)
-    inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-
-    def send(reply: Any) -> None:
-        """The outputs, an error's message, or True for news that a kernel is being compiled."""
-        replies.write(pickle.dumps(reply))
-        replies.flush()
-
-    def listen() -> None:
-        try:
-            while True:
-                inbox.put(pickle.load(requests))
-        finally:  # The worker has gone. End even if the user's code is stuck.
-            os._exit(0)
-
-    threading.Thread(target=listen, daemon=True).start()
-    compile_listeners.append(lambda: send(True))
-    with suppress(queue.Empty, OSError):
-        while True:
-            chunk, faults, one_by_one = inbox.get(timeout=_IDLE_SECONDS)
-            try:
-                reply: Any = replicate(chunk, Guard(marker, faults, one_by_one, own_process=True))
-            except Exception as error:
-                reply = f"{type(error).__name__}: {error}".removeprefix("RunError: ")
-            sys.stdout.flush()
-            send(reply)
-    os._exit(0)
-
-
-if __name__ == "__main__":
-    _serve(sys.argv[1])

@@ -45,6 +45,7 @@ class Meter:
         )
         text = f"{done:,} of {self._total:,} replications, {left}"
         self._bar.update(self._task, completed=done / self._total, description=text)
-        if self._logs and now - self._logged > _LOG_SECONDS:
+        # Lines thin out, so that two days make a few hundred of them.
+        if self._logs and now - self._logged > max(_LOG_SECONDS, (now - self._began) / 50):
             self._logged = now
             notice(text)

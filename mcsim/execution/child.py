@@ -1,0 +1,115 @@
+"""The process that runs chunks for a worker. `isolation` is the other end of its pipes."""
+
+import ctypes
+import mmap
+import os
+import pickle
+import queue
+import signal
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import mcsim
+from mcsim.execution.guard import Guard
+from mcsim.execution.identity import numerical_stack
+from mcsim.execution.replicate import Chunk, replicate
+from mcsim.hashing import source_digest
+from mcsim.kernels.jit import compile_listeners
+
+# What client, worker and child must share. Hashed now, so that a worker that outlives an upgrade
+# reports the code that it has loaded.
+STACK = numerical_stack() | {
+    "mcsim": mcsim.__version__,
+    "mcsim worker code": source_digest("execution/*.py", "registry/*.py"),
+}
+MARKER_BYTES = 3 * 8
+COMPILING = True
+_IDLE_SECONDS = 120.0
+_PR_SET_PDEATHSIG = 1
+
+Place = tuple[int, int]  # a call's replication and step
+
+
+@dataclass(frozen=True)
+class Request:
+    chunk: Chunk
+    stack: dict[str, str]
+    faults: dict[Place, str]
+    one_by_one: bool
+    announces: bool  # whether each call waits until the worker has noted it
+
+
+@dataclass
+class _AnnouncingGuard(Guard):
+    announce: Callable[[Place], None] = lambda place: None
+
+    def call(self, replication: int, step: int, *rest: Any, **named: Any) -> Any:
+        if (replication, step) not in self.known_faults:
+            self.announce((replication, step))
+        return super().call(replication, step, *rest, **named)
+
+
+def _answer(request: Request, marker: Any, announce: Callable[[Place], None]) -> Any:
+    if request.stack != STACK:
+        return "mcsim or a library changed on a worker's disk after it started. Restart the worker."
+    guard = _AnnouncingGuard(marker, request.faults, request.one_by_one, own_process=True)
+    if request.announces:
+        guard.announce = announce
+    try:
+        return replicate(request.chunk, guard)
+    except MemoryError:
+        return "a worker ran out of memory. Use fewer workers or a smaller n."
+    except Exception as error:
+        return f"{type(error).__name__}: {error}".removeprefix("RunError: ")
+
+
+def _serve(handle: str) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the run's, and no replication's fault.
+    if sys.platform == "linux":  # `listen` cannot act while stuck code holds the GIL.
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # What the user's code prints must not mix with the replies.
+    requests = os.fdopen(os.dup(0), "rb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    if os.name == "posix":
+        shared = mmap.mmap(int(handle), MARKER_BYTES)
+    else:
+        shared = mmap.mmap(-1, MARKER_BYTES, handle)  # type: ignore[arg-type]
+    marker = memoryview(shared).cast("q")
+    inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+    def send(reply: Any) -> None:
+        """The outputs, an error's message, the place of the next call, or COMPILING."""
+        replies.write(pickle.dumps(reply))
+        replies.flush()
+
+    def announce(place: Place) -> None:
+        send(place)
+        inbox.get()
+
+    def listen() -> None:
+        try:
+            while True:
+                inbox.put(pickle.load(requests))
+        finally:  # The worker has gone. End even if the user's code is stuck.
+            os._exit(0)
+
+    threading.Thread(target=listen, daemon=True).start()
+    compile_listeners.append(lambda: send(COMPILING))
+    with suppress(queue.Empty, OSError):
+        while True:
+            reply = _answer(inbox.get(timeout=_IDLE_SECONDS), marker, announce)
+            with suppress(OSError, ValueError):
+                sys.stdout.flush()
+            send(reply)
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    from mcsim.execution import child  # The module that requests are unpickled into.
+
+    child._serve(sys.argv[1])
