@@ -45,9 +45,16 @@ class _Interruption:
         """Python drops an exception that lands in a finaliser or callback, so raise it again."""
         if report.exc_type is KeyboardInterrupt:
             self._swallowed = True
-            threading.Timer(0.01, signal.raise_signal, [signal.SIGINT]).start()
+            threading.Timer(0.01, _interrupt_main_thread).start()
         elif self.began is None:
             sys.__unraisablehook__(report)
+
+
+def _interrupt_main_thread() -> None:
+    if hasattr(signal, "pthread_kill"):  # This also wakes it from a blocking call.
+        signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
+    else:
+        signal.raise_signal(signal.SIGINT)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

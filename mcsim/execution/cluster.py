@@ -117,12 +117,15 @@ def _remote(where: Where) -> Any:
             ) from None
     if not isinstance(address, str) or not address.strip():
         raise InputError("the scheduler's address is empty. Give one like tcp://127.0.0.1:8786.")
+    client = Client.__new__(Client)
     try:
-        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client.__init__(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        return client
     except Exception as error:  # dask reports bad addresses and TLS settings in many ways.
+        client.status = "closed"  # Or its finaliser may wait, and then print a traceback.
         raise InputError(
-            f"cannot reach a scheduler at {address} ({error}). Check that it is running, and the "
-            "address and any TLS settings."
+            f"cannot reach a scheduler at {address} ({str(error) or 'no answer'}). Check that it "
+            "is running, and the address and any TLS settings."
         ) from None
 
 

@@ -2,6 +2,7 @@
 
 import shlex
 import shutil
+import signal
 import sys
 from dataclasses import dataclass
 from importlib import import_module
@@ -167,6 +168,7 @@ class ClusterFile(Options):
             raise InputError(f"the interface {name} has no IPv4 address. Name another.") from None
 
     def job_class(self) -> Any:
+        on_ctrl_c = signal.getsignal(signal.SIGINT)
         try:
             module = import_module(f"dask_jobqueue.{self.kind}")
         except ImportError:
@@ -174,6 +176,10 @@ class ClusterFile(Options):
                 "--cluster needs dask-jobqueue. Install the `cluster` extra: in mcsim's folder, "
                 "pip install '.[cluster]'."
             ) from None
+        except ValueError:  # Only the main thread may set a signal's handler.
+            raise InputError("import dask_jobqueue in the main thread before this run.") from None
+        if signal.getsignal(signal.SIGINT) is not on_ctrl_c:
+            signal.signal(signal.SIGINT, on_ctrl_c)  # The import makes Ctrl-C a silent success.
         return getattr(module, KINDS[self.kind].job_class)
 
     def script(self, address: str, name: str, certificates: Certificates | None) -> str:

@@ -1,0 +1,57 @@
+"""`mcsim.run` with the caller's client, in a bare script and in a notebook's event loop."""
+
+import pandas as pd
+import pytest
+from distributed import Client
+from fault_tools import wait_for
+
+import mcsim
+
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "set_as_default": False}
+
+
+@pytest.mark.parametrize("processes", [False, True], ids=["threads", "processes"])
+def test_the_callers_client_is_left_open_and_empty(lab, unbroken, processes):
+    options = {"n_workers": 1, "threads_per_worker": 2, "protocol": "tcp://"}
+    with Client(processes=processes, **options, **LOOPBACK) as client:
+        mcsim.run("tiny", client=client)
+        lab.outcome().assert_equals(unbroken)
+        wait_for(lambda: not client.cluster.scheduler.tasks, "the tasks to be forgotten")
+        assert client.submit(abs, -1).result() == 1
+    with pytest.raises(mcsim.InputError, match="running"):
+        mcsim.run("tiny", client=client)
+
+
+def test_tasks_in_flight_are_bounded_and_threads_change_no_bit(lab, monkeypatch, standing):
+    keys = {"process": {"model": "arfima", "d": 0.2}, "grid": {"n": [64]}, "replications": 3000}
+    study = mcsim.Study("built-in", estimators={"gph": {"m": 8}}, **keys)
+    expected = mcsim.run(study, out="reference", scheduler=standing[1]).replications()
+    monkeypatch.setattr("mcsim.execution.plan.LARGEST_CHUNK", 50)
+    options = {"n_workers": 1, "threads_per_worker": 2, "protocol": "tcp://"}
+    with Client(processes=False, **options, **LOOPBACK) as client:
+        submit, futures, held = client.submit, [], []
+
+        def counting(*arguments, **named):
+            futures.append(submit(*arguments, **named))
+            held.append(len(client.futures))
+            return futures[-1]
+
+        monkeypatch.setattr(client, "submit", counting)
+        found = mcsim.run(study, client=client).replications()
+    assert len(futures) >= 60
+    assert max(held) <= 2 * 4  # The window, and as many again whose release is under way.
+    pd.testing.assert_frame_equal(found, expected, check_exact=True)
+
+
+def test_a_script_needs_no_guard_and_may_be_in_an_event_loop(lab, unbroken):
+    (lab.folder / "script.py").write_text(
+        "import asyncio, mcsim\n"
+        "print('top of the script')\n"
+        "mcsim.run('tiny', reps=20, workers=1)\n"
+        "async def cell():\n"
+        "    mcsim.run('tiny', workers=1)\n"
+        "asyncio.run(cell())\n"
+    )
+    assert lab.python("script.py").ends(0).count("top of the script") == 1
+    lab.outcome().assert_equals(unbroken)
+    lab.assert_tidy()
