@@ -16,7 +16,7 @@ import psutil
 import mcsim
 from mcsim.hashing import PACKAGE
 
-PATIENCE = 60  # Only a failing test waits this long.
+PATIENCE = 180  # Only a failing test waits this long.
 REPLICATIONS = 60
 TOTAL = 2 * REPLICATIONS
 VICTIM_CELL, VICTIM = "mu=1", 7

@@ -1,5 +1,6 @@
 """Getting a dask client: local workers, a running scheduler, a job queue or the caller's own."""
 
+import asyncio
 import json
 import logging
 import os
@@ -7,6 +8,7 @@ import signal
 import subprocess
 import tempfile
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -117,16 +119,26 @@ def _remote(where: Where) -> Any:
             ) from None
     if not isinstance(address, str) or not address.strip():
         raise InputError("the scheduler's address is empty. Give one like tcp://127.0.0.1:8786.")
-    client = Client.__new__(Client)
     try:
-        client.__init__(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-        return client
+        with ThreadPoolExecutor(1) as thread:  # This thread may already run an event loop.
+            thread.submit(asyncio.run, _greet(address)).result()
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except Exception as error:  # dask reports bad addresses and TLS settings in many ways.
-        client.status = "closed"  # Or its finaliser may wait, and then print a traceback.
         raise InputError(
             f"cannot reach a scheduler at {address} ({str(error) or 'no answer'}). Check that it "
             "is running, and the address and any TLS settings."
         ) from None
+
+
+async def _greet(address: str) -> None:
+    """A Client would wait for ever on a port that accepts and is silent, as a dashboard's is."""
+    from distributed import Security, rpc
+
+    credentials = Security().get_connection_args("client")
+    async with rpc(address, connection_args=credentials, timeout=_CONNECT_SECONDS) as peer:
+        identity = await asyncio.wait_for(peer.identity(), _CONNECT_SECONDS + 1)
+    if identity["type"] != "Scheduler":
+        raise OSError(f"that is a {identity['type']}")
 
 
 def scratch_folder(stack: ExitStack) -> str:

@@ -5,6 +5,7 @@ import pickle
 import threading
 import time
 import uuid
+from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
@@ -17,6 +18,7 @@ from distributed import KilledWorker
 
 from mcsim.errors import InputError, RunError
 from mcsim.execution.cluster import Pool
+from mcsim.execution.isolation import too_many
 from mcsim.execution.plan import Piece, Plan
 from mcsim.execution.progress import Meter
 from mcsim.execution.store import write_chunk
@@ -24,6 +26,7 @@ from mcsim.execution.tasks import COMPILING_TOPIC, STACK, Done, Task
 from mcsim.notices import COMPILING, notice, notice_once
 
 _MOST_LOSSES = 4
+_MOST_FAULTS = 10
 _PARTING_SECONDS = 3
 _RESUME = "Finished work is kept: run the same command to resume."
 
@@ -94,6 +97,8 @@ class Dispatcher:
         self._run, self._perform = uuid.uuid4().hex, _entry_point()
         self._flights: dict[Any, _Flight] = {}
         self._landing = threading.Event()
+        self._tried: Counter[object] = Counter()
+        self._faults: Counter[object] = Counter()
         self._threads, self._counted, self._is_lost = 0, 0.0, False
 
     def complete(self, plan: Plan) -> None:
@@ -203,8 +208,18 @@ class Dispatcher:
             for unit, out in zip(piece.units, reply.results, strict=True):
                 write_chunk(unit.folder, out)
             plan.finish(piece, reply.seconds)
+            self._count_faults(piece, reply.faults)
         else:
             raise RunError(f"{piece.place}: {reply} {_RESUME}")
+
+    def _count_faults(self, piece: Piece, faults: list[str]) -> None:
+        """Each costs seconds or a whole timeout, so code that mostly crashes must end the run."""
+        for group in (piece.place, piece.track):
+            self._tried[group] += piece.stop - piece.start
+            self._faults[group] += len(faults)
+            if faults and self._faults[group] >= max(_MOST_FAULTS, self._tried[group] / 2):
+                reason = too_many(self._faults[group], faults[0])
+                raise RunError(f"{piece.place}: {reason} {_RESUME}")
 
     def _send_again(self, flight: _Flight) -> None:
         """With a trail, by which a worker finds the call that kills it and leaves that out."""

@@ -155,8 +155,8 @@ def end_run(run: str) -> None:
             child.close()
 
 
-def replicate_isolated(chunk: Chunk, run: str, watch: Watch) -> list[Outputs]:
-    """Rerun the chunk without each call that hangs, or that crashes twice."""
+def replicate_isolated(chunk: Chunk, run: str, watch: Watch) -> tuple[list[Outputs], list[str]]:
+    """Rerun the chunk without each call that hangs, or that crashes twice. Also describes those."""
     faults = {place: "killed its worker" for place in watch.killers if place[0] != WHOLE_BATCH}
     suspects: set[Place] = set()
     one_by_one, any_hung = len(faults) < len(watch.killers), False
@@ -176,10 +176,14 @@ def replicate_isolated(chunk: Chunk, run: str, watch: Watch) -> list[Outputs]:
             continue
         for out in results:
             out.timeout = watch.timeout if any_hung else None
-        return results
-    (replication, step), message = next(iter(faults.items()))
-    culprit = "the process" if step == PROCESS else chunk.procedures[step].name
-    raise RunError(
-        f"{len(faults)} replications crashed or hung. The first was replication {replication}, "
-        f"where {culprit} {message}. Find the cause with `mcsim replay`."
-    )
+        return results, _describe(chunk, faults)
+    raise RunError(too_many(len(faults), _describe(chunk, faults)[0]))
+
+
+def _describe(chunk: Chunk, faults: dict[Place, str]) -> list[str]:
+    names = {PROCESS: "the process"} | {step: p.name for step, p in enumerate(chunk.procedures)}
+    return [f"replication {i}, where {names[step]} {how}" for (i, step), how in faults.items()]
+
+
+def too_many(count: int, example: str) -> str:
+    return f"{count} replications crashed or hung, such as {example}. See why with `mcsim replay`."

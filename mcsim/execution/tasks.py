@@ -39,6 +39,7 @@ class Task:
 class Done:
     results: list[Outputs]
     seconds: float | None  # None if it compiled or was trailed, which says nothing about the next
+    faults: list[str]  # the calls that crashed or hung
 
 
 _compilations = [0]
@@ -120,13 +121,13 @@ def perform(payload: bytes) -> Any:
     before, began = _compilations[0], time.perf_counter()
     try:
         if task.trail or task.chunk.runs_user_code:
-            results = replicate_isolated(task.chunk, task.run, _watch(task))
+            results, faults = replicate_isolated(task.chunk, task.run, _watch(task))
         else:
             with _one_blas_thread.held():
-                results = replicate(task.chunk, Guard())
+                results, faults = replicate(task.chunk, Guard()), []
     except (InputError, RunError) as error:
         return str(error)
     except MemoryError:
         return "a worker ran out of memory. Use fewer workers or a smaller n."
     is_typical = _compilations[0] == before and not task.trail
-    return Done(results, time.perf_counter() - began if is_typical else None)
+    return Done(results, time.perf_counter() - began if is_typical else None, faults)

@@ -1,20 +1,24 @@
 """Replications that crash or hang, and the commands that look into stored runs."""
 
 import numpy as np
-import pytest
 from fault_tools import TOTAL, VICTIM, VICTIM_CELL, snapshot, wait_for
 
 NAMED = f"replication {VICTIM} of {VICTIM_CELL}"
 REPLAY = ("replay", "tiny", "--cell", VICTIM_CELL, "--replication", VICTIM)
 
 
-@pytest.mark.parametrize(
-    ("how", "message"), [("segfault", "Segmentation fault"), ("exit", "exit code 3")]
-)
-def test_a_crash_costs_one_replication(lab, cli, unbroken, standing, how, message):
-    lab.arm(how, unbroken)
-    assert f"{NAMED}: crashed its process ({message})" in cli("run", "tiny", *standing)
-    lab.outcome().assert_lacks_only_the_victim(unbroken, message)
+def test_a_segfault_costs_one_replication(lab, cli, unbroken, standing):
+    lab.arm("segfault", unbroken)
+    assert f"{NAMED}: crashed its process (Segmentation fault)" in cli("run", "tiny", *standing)
+    lab.outcome().assert_lacks_only_the_victim(unbroken, "Segmentation fault")
+
+
+def test_code_that_always_exits_ends_the_run(lab, cli, standing, monkeypatch):
+    monkeypatch.setattr("mcsim.execution.dispatch._MOST_FAULTS", 1)
+    lab.arm("exit")
+    printed = cli("run", "tiny", "--reps", 1, *standing, status=1)
+    assert "tiny/study, cell mu=" in printed
+    assert "replication 0, where mean crashed its process (exit code 3)" in printed
 
 
 def test_a_hang_costs_one_replication_until_the_timeout_is_raised(lab, cli, unbroken, standing):

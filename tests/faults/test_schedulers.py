@@ -58,7 +58,8 @@ def test_a_lost_scheduler_ends_the_run_and_loses_nothing(lab, cli, unbroken, sta
     lab.outcome().assert_equals(unbroken)
 
 
-def test_an_unreachable_scheduler_leaves_the_results_alone(lab, cli, unbroken_lab):
+def test_an_unreachable_scheduler_leaves_the_results_alone(lab, cli, unbroken_lab, monkeypatch):
+    monkeypatch.setattr("mcsim.execution.cluster._CONNECT_SECONDS", 0.5)
     before, run = snapshot(unbroken_lab.out), ("run", "tiny", "--out", unbroken_lab.out)
     with socket.socket() as closed:  # Bound, so that the port is ours, but not listening.
         closed.bind(("127.0.0.1", 0))
@@ -66,6 +67,8 @@ def test_an_unreachable_scheduler_leaves_the_results_alone(lab, cli, unbroken_la
         assert f"cannot reach a scheduler at {address}" in cli(
             *run, "--scheduler", address, status=2
         )
+        closed.listen()  # Now it accepts and is silent, as a dashboard's port is.
+        assert "no answer" in cli(*run, "--scheduler", address, status=2)
     assert "cannot reach" in cli(*run, "--scheduler", "pigeon://127.0.0.1", status=2)
     assert "is empty" in cli(*run, "--scheduler", "", status=2)
     assert "scheduler file" in cli(*run, "--scheduler-file", "absent.json", status=2)
