@@ -122,7 +122,12 @@ def test_two_runs_into_one_folder_take_turns(lab, unbroken, standing):
 
 
 def test_a_default_run_listens_on_loopback_and_replaces_a_killed_worker(lab, unbroken):
-    run = lab.held_run()
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, sorted(cores)[:2])  # The run inherits it, and so starts few workers.
+    try:
+        run = lab.held_run()
+    finally:
+        os.sched_setaffinity(0, cores)
     assert set(lab.listening()) == {"127.0.0.1"}
     os.kill(lab.held()[0], signal.SIGKILL)
     lab.release()

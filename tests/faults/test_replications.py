@@ -44,8 +44,9 @@ def test_a_run_that_is_killed_frees_the_worker_that_it_hung(lab, cli, unbroken, 
     run = lab.mcsim("run", "tiny", *standing)
     wait_for((lab.control / "struck").exists, "the hang")
     run.kill()
+    run.wait()
     (lab.control / "fault").unlink()
-    lab.mcsim("run", "tiny", *standing).ends(0)
+    cli("run", "tiny", *standing)
     lab.outcome().assert_equals(unbroken)
 
 
