@@ -23,8 +23,8 @@ def _end_with_parent(scratch: str) -> None:
     os._exit(0)
 
 
-async def _serve(address: str, scratch: str) -> None:
-    async with Worker(
+async def _serve(address: str, scratch: str, watcher: threading.Thread) -> None:
+    worker = Worker(
         address,
         nthreads=1,
         host=LOOPBACK,
@@ -33,7 +33,9 @@ async def _serve(address: str, scratch: str) -> None:
         memory_limit=0,
         local_directory=scratch,
         silence_logs=logging.CRITICAL,
-    ) as worker:
+    )
+    watcher.start()  # Only now, or the worker could make its folder after the clean-up.
+    async with worker:
         await worker.finished()
 
 
@@ -44,15 +46,16 @@ def main() -> None:
     if not address:
         _end_with_parent(scratch)
     watcher = threading.Thread(target=_end_with_parent, args=(scratch,), daemon=True)
-    watcher.start()
     logging.disable(logging.CRITICAL)
     with dask.config.set(QUIET_CONFIG), asyncio.Runner() as runner:
         try:
-            runner.run(_serve(address, scratch))
+            runner.run(_serve(address, scratch, watcher))
+            reason = "it lost the scheduler"
         except Exception as error:
+            reason = str(error)
+        if watcher.is_alive():
             watcher.join(1)  # If the parent's death is the cause, this process ends here.
-            notice(f"A local worker failed: {error}")
-        watcher.join(1)
+        notice(f"A local worker stopped: {reason}.")
         os._exit(1)
 
 
