@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
 
 COMPILING = "Compiling kernels for this machine. That takes up to a minute, and happens only once."
@@ -13,7 +14,8 @@ def printable(text: object) -> str:
 
 
 def notice(text: str) -> None:
-    print(printable(text), file=sys.stderr, flush=True)
+    with suppress(OSError):  # A closed log must not end the run.
+        print(printable(text), file=sys.stderr, flush=True)
 
 
 @cache

@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 
 import mcsim
+from mcsim.execution.cluster_file import read_cluster_file
 from mcsim.hashing import PACKAGE
 
 ROOT = PACKAGE.parent
@@ -36,6 +37,8 @@ def test_code_blocks_run(page, tmp_path):
         if title:
             (tmp_path / title).parent.mkdir(exist_ok=True)
             (tmp_path / title).write_text(code)
+            if code.startswith("kind ="):  # No queue is here to run it.
+                assert read_cluster_file(tmp_path / title).adapt.maximum_jobs == 10
         elif language == "text":
             assert code in output
         elif not code.startswith(SET_UP):
@@ -66,7 +69,9 @@ def test_every_public_name_and_flag_is_documented():
 
 
 def test_imports_point_down_the_architectures_list():
-    layers = re.findall(r"^\| `(\w+)` \|", (ROOT / "docs/architecture.md").read_text(), re.MULTILINE)
+    layers = re.findall(
+        r"^\| `(\w+)` \|", (ROOT / "docs/architecture.md").read_text(), re.MULTILINE
+    )
     assert len(layers) == 11
     for depth, layer in enumerate(layers):
         for file in (PACKAGE / layer).rglob("*.py"):

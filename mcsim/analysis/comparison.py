@@ -10,7 +10,7 @@ from mcsim.analysis.statistics import Number
 from mcsim.analysis.summary import Row
 from mcsim.registry import expressions
 from mcsim.registry.design import Namespace
-from mcsim.registry.experiment import Cell, Experiment
+from mcsim.registry.experiment import DEFAULT_READING, Cell, Experiment
 from mcsim.registry.published import Printed, cell_key, show
 
 _TYPES = {
@@ -88,5 +88,7 @@ def _record(
             if passes(n.where, experiment, row.cell, **names)
         )
         unexplained = verdicts.UNEXPLAINED + verdicts.BY_CHANCE * (row.replications is not None)
+        if experiment.reading != DEFAULT_READING:
+            unexplained = verdicts.OTHER_READING
         reason = " ".join(next(notes, unexplained).split())
     return record | {"z": z, "verdict": verdict, "note": reason}

@@ -12,6 +12,7 @@ FEWEST_REPLICATIONS = 30
 TOO_FEW = f"Fewer than {FEWEST_REPLICATIONS} replications entered this number."
 DOMINATED = "A few replications dominate this statistic, so its error says little."
 UNEXPLAINED = "The cause is unknown."
+OTHER_READING = "It differs under this reading. The notes describe the default one."
 BY_CHANCE = " Chance alone puts about one number in 370 beyond |z| = 3."
 
 

@@ -12,6 +12,7 @@ from typing import Any
 
 from mcsim.cli.parser import parse
 from mcsim.errors import InputError, RunError
+from mcsim.execution.launch import collect_less_often
 from mcsim.notices import notice
 
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
@@ -67,6 +68,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         if argv is None and threading.current_thread() is threading.main_thread():
             interruption.install()
+            collect_less_often()
         return _execute(argv, interruption)
     except BaseException as error:
         # An extension module that is interrupted as it loads raises some other error.

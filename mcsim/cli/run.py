@@ -4,6 +4,7 @@ import sys
 from argparse import Namespace
 
 from mcsim.cli import shared
+from mcsim.execution.cluster import Where, head_start
 from mcsim.notices import notice
 from mcsim.registry import catalogue
 
@@ -11,7 +12,12 @@ _STYLES = {r"(?m)(?<=\d) +ok\b": "green", r"DIFF(\[\d+\])?": "bold red", r"\?\[\
 
 
 def execute(arguments: Namespace) -> None:
-    entries, where = catalogue.select(arguments.selectors), shared.where(arguments)
+    entries = catalogue.select(arguments.selectors)
+    with head_start(shared.where(arguments)) as where:
+        _run(entries, where, arguments)
+
+
+def _run(entries: list[catalogue.Entry], where: Where, arguments: Namespace) -> None:
     from mcsim.api import running, studies  # After the quick checks: these take a second.
     from mcsim.registry.build import Overrides, build_all, draft_of
     from mcsim.reporting import terminal

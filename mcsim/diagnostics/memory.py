@@ -43,12 +43,7 @@ class _OfChosen(_OfMemory):
         return self
 
     def limiting_power(self, model: Process, n: int, level: float) -> float:
-        def scores(w: Floats, period: int) -> list[Floats]:
-            return [
-                power.memory_score(w, period if name == "ds" else 1) for name in self.parameters
-            ]
-
-        return power.local_power(model, n, level, scores, self.alternative)
+        return power.local_power(model, n, level, self.parameters, self.alternative)
 
 
 class _Score(_OfMemory):
@@ -86,12 +81,14 @@ class _Score(_OfMemory):
         }
         key = (tuple(held.items()), self.regressors)
         if key not in fit._cache:
-            if self.regressors is not None:
-                series = self._detrended(series, held, period or 1)
             orders = {stem: getattr(method, stem, 0) for stem in ("ar", "ma", "sar", "sma")}
             fixed = {k: v for k, v in method.fixed.items() if k not in ("d", "ds")} | held
             null = Css.checked(orders | {"period": period, "fixed": fixed, "centre": "none"})
-            sample, found = null.apply(series, None, thorough=isinstance(fit._row, int))
+            sample, found = fit._sample, fit._found
+            if self.regressors is not None:
+                series = self._detrended(series, held, period or 1)
+            if self.regressors is not None or not _is_same_search(method, null):
+                sample, found = null.apply(series, None, thorough=isinstance(fit._row, int))
             assert found.x is not None
             free = null.coordinates.free | np.isin(null.coordinates.names, ["d", "ds"])
             rows = residuals_each(null.filter(n), sample.values, found.x, free)
@@ -154,17 +151,13 @@ class KFactorLm(_Score):
 
     def _compute(self, fit: Fit) -> Outcome:
         e, _, nuisance = self._under_null(fit, ("d", "ds"))
-        lags, poles = np.arange(e.shape[1]), _seasonal_poles(fit._method.lags_differenced[2])
+        lags, poles = np.arange(e.shape[1]), power.seasonal_poles(fit._method.lags_differenced[2])
         weights = np.cos(poles[:, None] * lags) / np.where(lags > 0, lags, np.inf)
         factors = np.stack([polynomials.convolve(row, e) for row in weights], axis=1)
         return base.chi_squared(_n_r_squared(e, factors, nuisance), len(poles))
 
     def limiting_power(self, model: Process, n: int, level: float) -> float:
-        def scores(w: Floats, period: int) -> list[Floats]:
-            poles = _seasonal_poles(period)
-            return [power.memory_score(w - pole) + power.memory_score(w + pole) for pole in poles]
-
-        return power.local_power(model, n, level, scores)
+        return power.local_power(model, n, level, ("poles",))
 
 
 class Wald(_OfChosen):
@@ -191,8 +184,10 @@ class Wald(_OfChosen):
         return base.chi_squared(base.quadratic_form(precision, np.column_stack(gaps)), len(gaps))
 
 
-def _seasonal_poles(period: int) -> Floats:
-    return 2 * np.pi / period * np.arange(period // 2 + 1, dtype=np.float64)
+def _is_same_search(method: Method, null: Css) -> bool:
+    if not isinstance(method, Css) or method.optimiser != null.optimiser:
+        return False
+    return np.array_equal(method.coordinates.bounds, null.coordinates.bounds)
 
 
 def _n_r_squared(e: Floats, tested: Floats, nuisance: Floats) -> Floats:

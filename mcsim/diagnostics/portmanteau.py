@@ -62,8 +62,8 @@ class Portmanteau(Diagnostic):
 
     def limiting_power(self, model: Process, n: int, level: float) -> float:
         df = self.df or default_lags(n)
-        lags = range(1, df + len(power.short_memory_names(model)) + 1)
-        return power.local_power(model, n, level, lambda w, _: [np.cos(k * w) for k in lags], df=df)
+        lags = tuple(range(1, df + len(power.short_memory_names(model)) + 1))
+        return power.local_power(model, n, level, lags, df=df)
 
 
 class SquaredPortmanteau(Diagnostic):

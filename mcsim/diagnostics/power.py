@@ -5,7 +5,7 @@ shifts the spectrum in a direction of its own. Once the ARMA scores are projecte
 noncentrality is n times the squared length of the shift's part in the tested directions.
 """
 
-from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
@@ -18,9 +18,12 @@ from mcsim.processes import Process
 from mcsim.processes.linear import LinearProcess
 from mcsim.processes.quadrature import frequency_rule
 
+# "d", "ds", "poles" (a factor at each seasonal frequency), or the lag of an autocorrelation.
+Directions = tuple[str | int, ...]
 
-def memory_score(frequencies: Floats, period: int = 1) -> Floats:
-    return -2 * np.log(np.abs(2 * np.sin(period * frequencies / 2)))
+
+def seasonal_poles(period: int) -> Floats:
+    return 2 * np.pi / period * np.arange(period // 2 + 1, dtype=np.float64)
 
 
 def short_memory_names(model: Process) -> list[str]:
@@ -33,30 +36,43 @@ def local_power(
     model: Process,
     n: int,
     level: float,
-    tested: Callable[[Floats, int], list[Floats]],
+    tested: Directions,
     alternative: Alternative = "two_sided",
     df: int | None = None,
 ) -> float:
-    """`tested` gives the test's scores from the frequencies and the period."""
     if not isinstance(model, LinearProcess):
         raise InputError("limiting powers are for ARFIMA and SARFIMA models.")
     checks.probability("level", level)
-    ds, period, _, _ = model._seasonal()
-    w, weights = frequency_rule(period, 2048)
-    shift = model.d * memory_score(w) + ds * memory_score(w, period)
-    scores = np.array([shift, *tested(w, period)]) * np.sqrt(n * weights / 2)
-    nuisance = np.array([model._score(name, w) for name in short_memory_names(model)])
-    if len(nuisance):
-        scores -= _projection(scores, nuisance * np.sqrt(weights))
+    null = model._from_params({k: v for k, v in model.params.items() if k not in ("d", "ds")})
+    information = n * _information(null, tested)
+    shift = np.array([model.d, model._seasonal()[0]]) @ information[:2, 2:]
     if alternative != "two_sided":
-        drift = scores[0] @ scores[1] / np.linalg.norm(scores[1])
-        return float(
-            special.ndtr(special.ndtri(level) + (drift if alternative == "greater" else -drift))
-        )
-    noncentrality = (_projection(scores[:1], scores[1:]) ** 2).sum()
-    df = df or len(scores) - 1
+        drift = shift[0] / np.sqrt(information[2, 2]) * (1 if alternative == "greater" else -1)
+        return float(special.ndtr(special.ndtri(level) + drift))
+    noncentrality = shift @ np.linalg.lstsq(information[2:, 2:], shift, rcond=1e-12)[0]
+    df = df or len(shift)
     return float(1 - special.chndtr(special.chdtri(df, level), df, noncentrality))
 
 
-def _projection(rows: Floats, onto: Floats) -> Floats:
-    return np.asarray(np.linalg.lstsq(onto.T, rows.T, rcond=1e-8)[0].T @ onto)
+@lru_cache(maxsize=64)
+def _information(null: LinearProcess, tested: Directions) -> Floats:
+    """Of d, ds and the tested directions, net of the ARMA parameters."""
+    period = null._seasonal()[1]
+    w, weights = frequency_rule(period, 2048)
+    scores = [score for name in ("d", "ds", *tested) for score in _scores(name, w, period)]
+    rows = np.array(scores) * np.sqrt(weights / 2)
+    if names := short_memory_names(null):
+        nuisance = np.array([null._score(name, w) for name in names]) * np.sqrt(weights)
+        rows -= np.linalg.lstsq(nuisance.T, rows.T, rcond=1e-8)[0].T @ nuisance
+    return np.asarray(rows @ rows.T)
+
+
+def _scores(direction: str | int, w: Floats, period: int) -> list[Floats]:
+    def pole(at: Floats) -> Floats:
+        return -2 * np.log(np.abs(2 * np.sin(at / 2)))
+
+    if direction == "poles":
+        return [pole(w - frequency) + pole(w + frequency) for frequency in seasonal_poles(period)]
+    if isinstance(direction, int):
+        return [np.cos(direction * w)]
+    return [pole(w * period if direction == "ds" else w)]

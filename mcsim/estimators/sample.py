@@ -53,7 +53,8 @@ def difference(series: Floats, plain: int, seasonal: int, period: int) -> Floats
 
 def standardise(series: Floats, demean: bool, least: int, takes_gaps: bool) -> Sample:
     """`least` is the fewest observations that the method can use."""
-    values, centre, scale, missing = centre_and_scale(np.require(series, None, ["C", "W"]), demean)
+    values = np.empty(series.shape)  # NumPy asks for huge pages, which numba does not.
+    centre, scale, missing = centre_and_scale(np.require(series, None, ["C", "W"]), demean, values)
     n = series.shape[1]
     unusable = ~(scale > 0) | (missing > (n - least if takes_gaps else 0))
     errors = {}

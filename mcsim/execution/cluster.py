@@ -10,7 +10,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -41,9 +41,10 @@ class Where:
     scheduler_file: str | Path | None = None
     cluster: str | Path | None = None
     client: Any = None
+    crew: "_Crew | None" = None  # local workers that `head_start` has started
 
     def __post_init__(self) -> None:
-        given = [name for name, value in vars(self).items() if value is not None]
+        given = [name for name, value in vars(self).items() if value is not None and name != "crew"]
         if len(given) > 1:
             flags = " and ".join("--" + name.replace("_", "-") for name in given)
             raise InputError(f"{flags} exclude each other. Keep one.")
@@ -56,7 +57,9 @@ class Where:
 
     @property
     def is_local(self) -> bool:
-        return all(value is None for name, value in vars(self).items() if name != "workers")
+        return all(
+            x is None for x in (self.scheduler, self.scheduler_file, self.cluster, self.client)
+        )
 
 
 @dataclass(frozen=True)
@@ -81,7 +84,7 @@ def connect(where: Where) -> Iterator[Pool]:
 
             yield stack.enter_context(job_queue(Path(where.cluster)))
         elif where.is_local:
-            yield _local(where.workers, stack)
+            yield _local(where.crew or _hire(where.workers, stack), stack)
         else:
             client = _remote(where)
             stack.callback(close_quietly, client)
@@ -175,18 +178,28 @@ def start_scheduler(
     return client
 
 
-def _local(workers: int | None, stack: ExitStack) -> Pool:
+@contextmanager
+def head_start(where: Where) -> Iterator[Where]:
+    """Start any local workers now, so that they import their libraries while we import ours."""
+    with ExitStack() as stack:
+        yield replace(where, crew=_hire(where.workers, stack)) if where.is_local else where
+
+
+def _hire(workers: int | None, stack: ExitStack) -> "_Crew":
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    scratch = scratch_folder(stack)
-    crew = _Crew(scratch)
+    crew = _Crew(scratch_folder(stack))
     stack.callback(crew.stop)
-    crew.hire(workers or cores or 1)  # They import while the scheduler starts.
+    crew.hire(workers or cores or 1)
+    return crew
+
+
+def _local(crew: "_Crew", stack: ExitStack) -> Pool:
     # A quiet worker is busy compiling, not dead: a dead one closes its connection.
     patient = {
         "distributed.scheduler.worker-ttl": None,
         "distributed.scheduler.allowed-failures": 1,
     }
-    client = start_scheduler(stack, scratch, config=patient)
+    client = start_scheduler(stack, crew.scratch, config=patient)
     stack.callback(crew.stop)
     crew.join(client.cluster.scheduler_address)
     count = len(crew.processes)
@@ -197,7 +210,7 @@ class _Crew:
     """Local worker processes, each in a process group of its own, out of Ctrl-C's way."""
 
     def __init__(self, scratch: str) -> None:
-        self._scratch, self._address, self._restarts = scratch, "", 0
+        self.scratch, self._address, self._restarts = scratch, "", 0
         self.processes: list[subprocess.Popen[bytes]] = []
 
     def hire(self, count: int) -> None:
@@ -206,7 +219,7 @@ class _Crew:
 
     def _start(self) -> "subprocess.Popen[bytes]":
         return python_process(
-            "mcsim.execution.worker", self._scratch, start_new_session=True, stdout=2
+            "mcsim.execution.worker", self.scratch, start_new_session=True, stdout=2
         )
 
     def _tell(self, process: "subprocess.Popen[bytes]") -> None:

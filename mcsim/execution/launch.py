@@ -1,11 +1,19 @@
 """Starting a Python process that runs one of our modules."""
 
+import gc
 import os
 import subprocess
 import sys
 from typing import Any
 
 _THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+# Otherwise glibc returns each batch's memory to the system, and faults it in again for the next.
+_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
+
+
+def collect_less_often() -> None:
+    """For our own processes. Python's default spends a sixth of the imports looking for garbage."""
+    gc.set_threshold(50_000, 20, 100)
 
 
 def python_process(module: str, *arguments: str, **options: Any) -> "subprocess.Popen[bytes]":
@@ -13,7 +21,7 @@ def python_process(module: str, *arguments: str, **options: Any) -> "subprocess.
 
     The child's standard input is a pipe, whose closing tells it that we have gone.
     """
-    environment = os.environ | dict.fromkeys(_THREAD_SETTINGS, "1")
+    environment = _KEEP_MEMORY | dict(os.environ) | dict.fromkeys(_THREAD_SETTINGS, "1")
     environment["PYTHONPATH"] = os.pathsep.join(os.path.abspath(path) for path in sys.path)
     command = [sys.executable, "-P", "-m", module, *arguments]
     return subprocess.Popen(command, stdin=subprocess.PIPE, env=environment, **options)

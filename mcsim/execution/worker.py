@@ -12,6 +12,7 @@ import dask
 from distributed import Worker
 
 from mcsim.execution.cluster import LOOPBACK, QUIET_CONFIG
+from mcsim.execution.launch import collect_less_often
 from mcsim.notices import notice
 
 
@@ -40,6 +41,7 @@ async def _serve(address: str, scratch: str, watcher: threading.Thread) -> None:
 
 
 def main() -> None:
+    collect_less_often()
     import mcsim.execution.tasks  # noqa: F401  Loads while the parent starts its scheduler.
 
     address, scratch = sys.stdin.buffer.readline().decode().strip(), sys.argv[1]

@@ -125,7 +125,7 @@ def _aliased(model: CarfimaSpectrum, hurst: Lanes, a: LaneArray, b: LaneArray) -
         a[1] = 1.0
     shape = (1 - 2 * hurst, a, b)
     values, remainder = zeros(len(w)), zeros(_NODES)
-    last = model.aliases if model.aliases < ALL_ALIASES else max(12, int(8 * largest / _TURN) + 1)
+    last = model.aliases if model.aliases < ALL_ALIASES else max(7, int(8 * largest / _TURN) + 1)
     for k in range(-last, last + 1):
         if abs(k) <= exact:
             _add_alias(shape, w, model.logs, k, values)

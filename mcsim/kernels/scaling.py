@@ -10,13 +10,13 @@ from mcsim.kernels.lanemath import dot
 
 
 @entry
-def centre_and_scale(series: Floats, demean: bool) -> tuple[Floats, Floats, Floats, Floats]:
-    """Rows with unit mean square, and each row's centre, scale and count of NaN.
+def centre_and_scale(series: Floats, demean: bool, values: Floats) -> Floats:
+    """Fill `values` with rows of unit mean square; return the centres, scales and counts of NaN.
 
     The scale is 0 or NaN for a row that is constant or not finite.
     """
     rows, n = series.shape
-    values, found, ones = np.empty(series.shape), np.zeros((3, rows)), np.ones(n)
+    found, ones = np.zeros((3, rows)), np.ones(n)
     for row in range(rows):
         y, out, gaps = series[row], values[row], 0
         for t in range(n):
@@ -34,4 +34,4 @@ def centre_and_scale(series: Floats, demean: bool) -> tuple[Floats, Floats, Floa
         for t in range(n):
             out[t] = (y[t] - centre) * inverse
         found[0, row], found[1, row], found[2, row] = centre, scale, gaps
-    return values, found[0], found[1], found[2]
+    return found

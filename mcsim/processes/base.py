@@ -111,7 +111,7 @@ class Process(ABC):
         for name in fixed:
             checks.one_of("parameter", name, names)
         names = [name for name in names if name not in fixed]
-        frequencies, weights = frequency_rule(getattr(self, "period", 1), 8192)
+        frequencies, weights = frequency_rule(getattr(self, "period", 1), 4096)
         scores = np.array([self._score(name, frequencies, **options) for name in names])
         information = (scores * weights) @ scores.T / 2
         scale = np.sqrt(np.diag(information))

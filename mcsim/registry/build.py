@@ -84,7 +84,7 @@ def _settings(draft: Draft, reading: str) -> Settings:
                 section = changes["estimators"][name]
                 if not (isinstance(section, dict) and section.keys() & {"method", "function"}):
                     checks.one_of("estimator", name, keys.get("estimators", {}))
-            keys = _merged(keys, changes)
+            keys = _merged({**keys, "notes": []}, changes)  # Notes explain the default reading.
         settings = Settings.checked(keys, "key")
         if reserved := {DEFAULT_READING, "all"} & settings.readings.keys():
             raise InputError(f"readings.{reserved.pop()}: this name is reserved. Choose another.")

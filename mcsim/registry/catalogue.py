@@ -60,10 +60,22 @@ def study_files(selector: str) -> list[Entry]:
         if path.suffix.lower() == ".toml" and not path.is_dir():
             files = [path]
         else:
-            files = sorted(path.glob("*.toml")) or sorted(path.glob("*/*.toml"))
+            files = _experiments(path.glob("*.toml")) or _experiments(path.glob("*/*.toml"))
     except (OSError, ValueError):
         return []
-    return [Entry(_id(f), f, f.as_posix()) for f in files if f.name != "pyproject.toml"]
+    return [Entry(_id(f), f, f.as_posix()) for f in files]
+
+
+def _experiments(files: Iterable[Path]) -> list[Path]:
+    """A study's folder may also hold a cluster file, or a tool's settings."""
+
+    def is_other(file: Path) -> bool:
+        try:
+            return file.stem in ("pyproject", "ruff") or {"kind", "job"} <= read_toml(file).keys()
+        except InputError:  # Reading it as an experiment will say what is wrong.
+            return False
+
+    return sorted(file for file in files if not file.name.startswith(".") and not is_other(file))
 
 
 def select(selectors: Iterable[str]) -> list[Entry]:

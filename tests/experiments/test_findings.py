@@ -28,7 +28,11 @@ def test_chan_and_palmas_table_3_means_are_the_large_sample_limits(client, tmp_p
     means = summary.query("target == 'd' and statistic == 'mean'")
     limits = np.array([truncated_limit(d) for d in means["d"]])
     assert limits == pytest.approx([0.0427, 0.0959, 0.2003, 0.3030, 0.4043], abs=6e-5)
-    assert (np.abs(means["value"] - limits) < 3 * means["mcse"]).all()
+    # Near d = 0 the moving average has almost a unit root, and n = 10,000 leaves a bias of 0.0008.
+    assert (np.abs(means["value"] - limits) < 3 * means["mcse"] + 0.001 * (means["d"] < 0.1)).all()
+    longer = mcsim.ARFIMA(0.05).simulate(100_000, size=300, rng=0)
+    d = mcsim.fit(longer, "truncated_ml", m=14, centre="none").params["d"]
+    assert abs(d.mean() - limits[0]) < 3 * d.std() / np.sqrt(300) < 0.0006
     assert (np.abs(means["published"] - limits) > 3 * 0.0009).sum() == 4
 
 
