@@ -20,6 +20,7 @@ from mcsim.arrays import Floats
 from mcsim.processes.polynomials import difference_weights
 
 HERE = Path(__file__).parent
+_ROUNDS = 4
 
 # The peer's CPU seconds for the whole batch and its answers, or None if it is not installed.
 PeerResult = tuple[float, Floats] | None
@@ -130,10 +131,16 @@ def measure() -> bool:
     rows, disagreed = [], False
     for contest in _contests():
         size = len(contest.series)
-        seconds, result = best_of(partial(contest.ours, contest.series))
+        # Alternate the two, and keep each one's best: a shared machine has slow spells.
+        rounds = [
+            (best_of(partial(contest.ours, contest.series)), contest.peer(contest.series))
+            for _ in range(_ROUNDS)
+        ]
+        seconds, result = min((ours for ours, _ in rounds), key=lambda timed: timed[0])
+        peer = min((p for _, p in rounds if p), key=lambda timed: timed[0], default=None)
         alone = best_of(partial(contest.ours, contest.series[0]))[0]
         row = [contest.work, contest.peer_name, f"{1e3 * seconds / size:.3f}", f"{1e3 * alone:.2f}"]
-        if (peer := contest.peer(contest.series)) is None:
+        if peer is None:
             rows.append([*row, "not installed", "", "", ""])
             continue
         ratio, gap = peer[0] / seconds, float(np.median(np.abs(contest.answer(result) - peer[1])))

@@ -66,6 +66,7 @@ class Piece:
 class Track:
     """Pieces that should cost about the same a replication."""
 
+    methods: tuple[str, ...]  # the built-in ones, which may need compiling
     pieces: deque[Piece] = field(default_factory=deque)
     unfinished: int = 0
     in_flight: int = 0
@@ -96,9 +97,11 @@ class Plan:
                 ]
                 for lacking, start, stop in _shared_spans(gaps):
                     cell = lacking[0].cell
-                    names = tuple(unit.procedure.call.name for unit in lacking)
+                    calls = [unit.procedure.call for unit in lacking]
+                    names = tuple(call.name for call in calls)
+                    built_in = tuple(call.name for call in calls if call.function is None)
                     n = cell.source.n if cell.source and cell.source.n else cell.factors.get("n")
-                    track = tracks.setdefault((names, experiment.id, repr(n)), Track())
+                    track = tracks.setdefault((names, experiment.id, repr(n)), Track(built_in))
                     track.pieces.append(Piece(experiment, lacking, start, stop, track))
                     track.unfinished += stop - start
         # One of each kind first, so that on a first run the workers compile different kernels.
@@ -106,6 +109,7 @@ class Plan:
         turn = {key: next(turns[key[0]]) for key in tracks}
         self._tracks = [tracks[key] for key in sorted(tracks, key=turn.__getitem__)]
         self.total = self.unfinished
+        self._tried: set[str] = set()  # the methods that have finished a chunk
 
     @property
     def unfinished(self) -> int:
@@ -120,14 +124,17 @@ class Plan:
 
     def take(self, threads: int) -> Piece | None:
         """The next chunk to send: trial chunks of untimed tracks first."""
-        waiting = [track for track in self._tracks if track.pieces]
+        # A method's first chunk may be compiling. A second now would make another worker do so too.
+        busy = {name for track in self._tracks if track.in_flight for name in track.methods}
+        busy -= self._tried
+        waiting = [t for t in self._tracks if t.pieces and busy.isdisjoint(t.methods)]
         if not waiting:
             return None
         track = min(waiting, key=lambda track: track.priority)
         piece = track.pieces.popleft()
         source = piece.units[0].cell.source
         assert source is not None
-        size = _FIRST_CHUNK if source.model else 4
+        size = min(_FIRST_CHUNK, 2**18 // source.n + 1) if source.n else 4
         if track.seconds_each:
             # Shorter towards the end, so that the workers finish together.
             fair = (self.seconds_left() or 1e9) / (2 * threads)
@@ -146,6 +153,7 @@ class Plan:
     def finish(self, piece: Piece, seconds: float | None) -> None:
         track, size = piece.track, piece.stop - piece.start
         track.unfinished, track.in_flight = track.unfinished - size, track.in_flight - 1
+        self._tried.update(track.methods)
         track.largest_done = max(track.largest_done, size)
         if seconds is not None:
             track.seconds_each = max(seconds, 1e-6) / size
