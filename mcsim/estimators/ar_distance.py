@@ -51,6 +51,10 @@ class ArDistance(LongAutoregression, Bounded):
                 f"m must be at least the number of parameters, {1 + self.ar + self.ma}."
             )
 
+    @property
+    def sound_below(self) -> float:
+        return 1.5
+
     def _lags(self, n: int) -> int:
         return self.m or max(round(8 + 3 * math.log(n / 100)), 2 + self.ar + self.ma)
 

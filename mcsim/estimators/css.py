@@ -45,6 +45,11 @@ class Conditional(Seasonal):
             blocks.append(Block(numbered(stem, order), UNBOUNDED, 0.0, (-reach, reach)))
         return blocks
 
+    @property
+    def sound_below(self) -> float:
+        # The sample mean of a wandering series is far from its start, which pulls d towards 1.
+        return 0.75 if self.centre == "sample" else super().sound_below
+
     def filter(self, n: int) -> Filter:
         return Filter(self.orders, self.period or 1, convolution_table(n))
 

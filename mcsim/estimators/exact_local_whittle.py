@@ -32,6 +32,10 @@ class ExactLocalWhittle(BoundedMemory):
     two_step: bool = False
     trend: Annotated[int, Field(ge=0, le=3)] = 0
 
+    @property
+    def sound_below(self) -> float:
+        return math.inf if self.two_step or self.centre == "none" else super().sound_below
+
     def _estimate(self, sample: Sample, truth: Truth, thorough: bool) -> Estimates:
         rows, n = sample.values.shape
         m, series = self._bandwidth(n), sample.values

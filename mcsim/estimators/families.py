@@ -85,20 +85,31 @@ class Continuous(Bounded):
         return [
             # Tsai and Chan define the model for long memory; plain noise may have any H.
             Block(("hurst",), (0.5 if self.alpha else 0.01, 0.99), 0.75, (0.5, 0.95)),
-            SchwarzBlock(numbered("alpha", self.alpha), _LOG_RATES, 0.0, (-2.5, 3.0), self.step),
+            SchwarzBlock(numbered("alpha", self.alpha), _LOG_RATES, 0.0, (-4.5, 3.0), self.step),
             # b(z) and b(-z) have one spectrum; zero is a saddle, so the start is beside it.
             ScaledBlock(numbered("beta", self.beta), (0.0, 1e3), 0.2, (0.05, 2.0), self.step),
         ]
 
     def _first_start(self, sample: Sample, truth: Truth) -> Floats:
-        """Plain noise starts from its first autocorrelation: one optimum, reached sooner."""
+        """Unless a start is given, the first autocorrelation sets what it can."""
         x, box = super()._first_start(sample, truth), self.coordinates
-        if not self.start and box.free[0] and (box.bounds[:, 1:] == 0).all() and not self.alpha:
-            products = lagged_products(sample.values, 1)
-            rho = np.clip(np.nan_to_num(products[:, 1] / products[:, 0]), -0.31, 0.82)
-            memory = (1 + np.log2(1 + rho)) / 2 if self.is_continuous else rho / (1 + rho)
-            x[:, 0] = np.clip(memory, *box.bounds[:, 0])
-        return x
+        is_noise = box.free[0] and (box.bounds[:, 1:] == 0).all()
+        if self.start or not (is_noise or self.alpha):
+            return x
+        products = lagged_products(
+            np.nan_to_num(sample.values) if sample.missing.any() else sample.values, 1
+        )
+        rho = products[:, 1] / products[:, 0]
+        if self.alpha:  # A smooth series has slow roots, which a search from fast ones misses.
+            gap = 1 - np.clip(rho, 0.0, 1 - 1e-4)
+            log_rate = np.minimum(np.log(2 * gap) / min(self.alpha, 2), 0.0)
+            x[:, 1 : 1 + self.alpha] = log_rate[:, None] * np.minimum(
+                np.arange(1, self.alpha + 1), 2
+            )
+        else:  # Plain noise has one optimum, which this reaches sooner.
+            rho = np.clip(rho, -0.31, 0.82)
+            x[:, 0] = (1 + np.log2(1 + rho)) / 2 if self.is_continuous else rho / (1 + rho)
+        return np.asarray(np.clip(x, *box.bounds))
 
     def _log_sigma_shift(self) -> tuple[float, float]:
         return -max(self.alpha - 1, 0) * math.log(self.step), -math.log(self.step)

@@ -1,5 +1,6 @@
 """The steps that every method shares: difference, centre, scale, estimate, and restore units."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -57,6 +58,11 @@ class Method(Options):
         """The names in the result's `params`."""
         centre = "drift" if any(self.lags_differenced[:2]) else "mean"
         return self._targets() + [centre] * (self.centre != "none")
+
+    @property
+    def sound_below(self) -> float:
+        """An estimate of d beyond this, after differencing, calls for other options."""
+        return math.inf
 
     def check(self, n: int) -> None:
         """Refuse a sample size that this method cannot or should not attempt."""

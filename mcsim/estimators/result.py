@@ -30,6 +30,10 @@ _MESSAGES = {
     status.ON_BOUND: "An estimate is on a bound, so its standard error and interval do not apply.",
     status.NOT_CONVERGED: "The search did not converge. These are its last values.",
 }
+_WANDERS = (
+    "The series looks non-stationary, and these options then bias d. Take a difference, or use css "
+    'with centre = "estimate".'
+)
 
 
 class Fit:
@@ -119,9 +123,15 @@ class Fit:
 
     @property
     def message(self) -> Any:
-        """What a status other than "converged" means for this fit."""
-        ended = enumerate(self._found.status.tolist())
-        return self._pick(np.array([self._sample.errors.get(i) or _MESSAGES[s] for i, s in ended]))
+        """What the status means for this fit, or another reason for caution; else empty."""
+        d = self._found.params.get("d", np.zeros(len(self._series))) - self._method.differences
+        texts = [
+            self._sample.errors.get(row) or f"{_MESSAGES[ended]} {_WANDERS * bool(wanders)}".strip()
+            for row, (ended, wanders) in enumerate(
+                zip(self._found.status.tolist(), d > self._method.sound_below, strict=True)
+            )
+        ]
+        return self._pick(np.array(texts))
 
     @property
     def other_optima(self) -> list[dict[str, Any]]:
@@ -190,7 +200,7 @@ class Fit:
         se = self.se
         lines = [f"{name:>8} {x:12.6g}  (se {se[name]:.3g})" for name, x in self.params.items()]
         head = f"Fit by {self.method}: n = {self.nobs}, loglik = {self.loglik:.3f}, {self.status}"
-        return "\n".join([head, *lines])
+        return "\n".join([head, *lines, self.message]).rstrip()
 
     def _single(self) -> Self:
         if isinstance(self._row, slice):

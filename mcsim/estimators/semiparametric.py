@@ -19,6 +19,10 @@ class Semiparametric(Method):
 
     m: Annotated[int, Field(ge=2)] | None = None
 
+    @property
+    def sound_below(self) -> float:
+        return 0.9  # Beyond d = 1 the periodogram's estimates tend to 1.
+
     def _bandwidth(self, n: int) -> int:
         default = math.floor(n**self.default_exponent + 1e-9)
         return self.m or max(min(default, (n - 1) // 2), 2)

@@ -1,6 +1,7 @@
 """A fit to a real series, as text. It shows what `mcsim fit --json` holds."""
 
 import math
+import textwrap
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -31,7 +32,7 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
     model = ", ".join(filter(None, [found["method"], _orders(found["orders"])]))
     yield f"{found['column']}: {model}; {found['nobs']} observations; {found['status']}"
     if found["message"]:
-        yield found["message"]
+        yield textwrap.fill(found["message"], 80)
     ends = [f"{100 * (1 + side * found['level']) / 2:g}%" for side in (-1, 1)]
     shown = [name for name in found["params"] if name != "sigma2"]
     rows = [[k, found["params"][k], found["se"][k], *found["conf_int"][k]] for k in shown]

@@ -112,10 +112,12 @@ def _without_gaps(row: dict[str, Any]) -> dict[str, Any]:
 
 def _caption(run: StoredRun, rows: list[dict[str, Any]], shared: str) -> str:
     counts = sorted({unit["replications"] for unit in run.record["units"]} - {1})
-    parts = [f"{shared}."] * bool(shared)
+    parts = []
     if any(row["mcse"] is not None for row in rows) and counts:
         amount = " to ".join(f"{count:,}" for count in dict.fromkeys([counts[0], counts[-1]]))
         parts.append(f"{amount} replications; Monte Carlo errors in parentheses.")
+    if shared:
+        parts.append(f"Throughout: {shared}.")
     if run.record["table"]["percent"]:
         parts.append("Rates in percent.")
     if why := run.record["readings"].get(run.reading):

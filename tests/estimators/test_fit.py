@@ -72,6 +72,21 @@ def test_a_bound_and_a_failure_to_converge_are_reported():
     assert stopped.status == "not_converged" and not stopped.converged
 
 
+def test_a_non_stationary_series_is_fitted_or_flagged():
+    y = mcsim.ARFIMAGARCH(2.4, alpha=[0.3], mean=50).simulate(400, rng=0, burn_in=0)
+    assert "non-stationary" in mcsim.fit(y, "garch_ml", alpha=1).message
+    for options in ({"centre": "estimate"}, {"differences": 2}):
+        fit = mcsim.fit(y, "garch_ml", alpha=1, **options)
+        assert fit.params["d"] == pytest.approx(2.4, abs=0.1) and not fit.message
+
+
+def test_a_finely_sampled_carfima_is_found_from_the_default_start():
+    model = mcsim.CARFIMA(0.7, [-2, -1], step=0.1)
+    fit = mcsim.fit(model.simulate(1000, size=30, rng=0), alpha=2, step=0.1)
+    assert np.median(fit.params["alpha1"]) == pytest.approx(-2, abs=0.3)
+    assert np.median(fit.params["hurst"]) == pytest.approx(0.7, abs=0.05)
+
+
 @pytest.mark.parametrize("gaps", [[], [3, 40, 59]])
 def test_exact_forecasts_are_the_gaussian_conditional_law(gaps):
     y = SERIES[0, :60].copy()
