@@ -39,8 +39,14 @@ def summary_frame(experiment: Experiment, rows: list[Row]) -> pd.DataFrame:
         _record(experiment, row, published.pop(key, None))
         for row, key in zip(rows, keys, strict=True)
     ]
-    for (_, *names), printed in published.items():  # No published number is silently left out.
-        row = Row(cells[printed.cell], *names, Number(math.nan))  # type: ignore[call-arg, arg-type]
+    for printed in published.values():  # No published number is silently left out.
+        row = Row(
+            cells[printed.cell],
+            printed.estimator,
+            printed.target,
+            printed.statistic,
+            Number(math.nan),
+        )
         rows = [*rows, row]
         records.append(_record(experiment, row, printed, computed=False))
     frame = pd.DataFrame(records, columns=list(_TYPES), dtype=object).astype(_TYPES)

@@ -126,11 +126,18 @@ def size_adjusted_power(pvalues: Floats, null: Floats, level: float) -> Number:
     """Rejects below the null p-values' quantile. The error includes that quantile's own."""
     if len(null) == 0:
         return Number(math.nan)
+
+    def rejections(size: float) -> Floats:
+        """Ties at the critical value count in part, as in a randomised test of this size."""
+        critical = np.quantile(null, size, method="inverted_cdf")
+        share = (size - (null < critical).mean()) / (null == critical).mean()
+        return np.asarray((pvalues < critical) + share * (pvalues == critical))
+
     low, high, error = _bracket(level, len(null))
-    below, critical, above = np.quantile(null, [low, level, high], method="inverted_cdf")
-    power = rate(pvalues <= critical)
-    slope = ((pvalues <= above).mean() - (pvalues <= below).mean()) / (high - low)
-    return replace(power, mcse=math.hypot(power.mcse, slope * error))
+    rejected = rejections(level)
+    power = rate(rejected > 0) if rejected.std() == 0 else mean(rejected)
+    slope = (rejections(high).mean() - rejections(low).mean()) / (high - low)
+    return Number(float(rejected.mean()), math.hypot(power.mcse, slope * error), power.deviations)
 
 
 def bootstrapped(function: Callable[[Draws], float], draws: Draws) -> Number:
@@ -180,7 +187,8 @@ def built_in(name: str, level: float | None, draws: Draws) -> Statistic | None:
     """The statistic of this name, or None if it is not one of replications."""
     if digits := QUANTILE.fullmatch(name):
         return _of("values", lambda d: quantile(d.values, float("0." + digits[1])))
-    if name == "coverage" and draws.lower is not None and draws.upper is not None:
+    has_interval = draws.lower is not None and draws.upper is not None
+    if name == "coverage" and has_interval and (level is None or draws.se is None):
         return _of("lower upper truth", lambda d: rate((d.lower <= d.truth) & (d.truth <= d.upper)))
     if name == "coverage":
         return _of("values se truth", partial(_covers, level=level or 0.95))

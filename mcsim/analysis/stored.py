@@ -1,5 +1,6 @@
 """A finished run on disk: its summary and its record. `docs/storage.md` gives the format."""
 
+import hashlib
 import io
 import json
 from collections.abc import Iterator
@@ -59,6 +60,19 @@ def read_json(path: Path) -> dict[str, Any]:
         raise InputError(f"cannot read {path} ({error}). Run the experiment again.") from None
     require_known_format(version, path)
     return record
+
+
+def file_hash(file: str) -> str | None:
+    try:
+        return hashlib.sha256(Path(file).read_bytes()).hexdigest()[:16]
+    except OSError:
+        return None
+
+
+def edited_files(folder: Path) -> list[str]:
+    """The study's files that are still there, and have changed since its latest run."""
+    files = read_json(folder / PLAN)["files"] if (folder / PLAN).exists() else {}
+    return [Path(file).name for file, then in files.items() if file_hash(file) not in (then, None)]
 
 
 @dataclass(frozen=True)

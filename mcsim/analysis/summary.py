@@ -126,7 +126,7 @@ class _Summariser:
         else:
             if section.se == "asymptotic":
                 error = self._asymptotic_se(cell.label).get(target)
-                draws = replace(draws, se=error and np.full(len(draws.status), error))  # type: ignore[arg-type]
+                draws = replace(draws, se=np.full(len(draws.status), error) if error else None)
             statistic = statistics.built_in(section.statistic or name, section.level, draws)
         return (statistic, draws) if statistic and statistic.applies(draws) else None
 
@@ -169,8 +169,8 @@ class _Summariser:
     ) -> Statistic | None:
         factors = {k: v for k, v in cell.factors.items() if k not in self._settings.derived}
         wanted = (factors | (section.null or {})).items()
-        label = next((c.label for c in self._cells.values() if wanted <= c.factors.items()), None)
-        if (unit := self._units.get((label, estimator))) is None:  # type: ignore[arg-type]
+        label = next((c.label for c in self._cells.values() if wanted <= c.factors.items()), "")
+        if (unit := self._units.get((label, estimator))) is None:
             return None
         outputs = targets.read_outputs(self._experiment, unit)
         if (null := outputs.columns.get(f"{target}_pvalue")) is None:

@@ -17,6 +17,7 @@ from mcsim.errors import InputError
 from mcsim.estimators import Fit
 from mcsim.execution.cluster import Where
 from mcsim.processes import CARFIMA
+from mcsim.processes.linear import LinearProcess
 from mcsim.registry.build import Overrides, build_all
 
 
@@ -62,6 +63,9 @@ def bootstrap(
             found[name] += whole
     if "drift" in fit.params and "mean" in found:
         found, estimates = found.rename(columns={"mean": "drift"}), fit.params
+    working = fit._working_model()
+    if isinstance(working, LinearProcess) and any(working._differences()):  # It has no mean.
+        estimates = {k: v for k, v in estimates.items() if k not in ("mean", "drift")}
     failed = found["status"] == "error"
     draws = found.loc[~failed, list(estimates)]
     summary = pd.DataFrame({"estimate": pd.Series(estimates), "se": draws.std()})
@@ -101,4 +105,5 @@ def _study(fit: Fit) -> Study:
 
     estimators = {"refit": {"method": method.name, **options}}
     keys = {"process": process, "grid": {"n": [len(series)]}, "estimators": estimators}
-    return Study("bootstrap", truth=model.params, table={"statistics": ["failure_rate"]}, **keys)
+    truth = model.params if callable(process) else {}
+    return Study("bootstrap", truth=truth, table={"statistics": ["failure_rate"]}, **keys)

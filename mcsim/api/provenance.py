@@ -24,14 +24,6 @@ def processor() -> str:
 
 def provenance(experiment: Experiment, flags: list[str], timings: dict[str, Any]) -> dict[str, Any]:
     stack = dict(numerical_stack())
-    calls = [cell.source.call for cell in experiment.cells if cell.source]
-    calls += [
-        c for cell in experiment.cells for p in cell.procedures for c in (p.call, *p.tests.values())
-    ]
-    functions = [
-        *(call.function for call in calls if call.function),
-        *experiment.statistics.values(),
-    ]
     libraries = {
         name: metadata.version(name) for name in ("dask", "distributed", "pandas", "pyarrow")
     }
@@ -41,7 +33,7 @@ def provenance(experiment: Experiment, flags: list[str], timings: dict[str, Any]
         "seed": experiment.seed,
         "finished": datetime.now(UTC).isoformat(timespec="seconds"),
         "code_hash": stack.pop("mcsim code"),
-        "user_code": {function.name: function.digest for function in functions},
+        "user_code": {function.name: function.digest for function in experiment.functions},
         "versions": {"mcsim": mcsim.__version__, **stack, **libraries},
         "hardware": {
             "processor": processor(),

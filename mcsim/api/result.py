@@ -1,5 +1,6 @@
 """What `mcsim.run` and `mcsim.load` return."""
 
+import html
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
@@ -77,13 +78,17 @@ class Result:
             )
         return self._runs[0]
 
+    def _troubles(self) -> list[str]:
+        return [line for r in self._runs for line in terminal.troubles(r.name, r.record["units"])]
+
     def __repr__(self) -> str:
-        troubles = [
-            line for r in self._runs for line in terminal.troubles(r.name, r.record["units"])
-        ]
-        return "\n".join(filter(None, [self.table(), *troubles, terminal.scorecard(self._runs)]))
+        return "\n".join(
+            filter(None, [self.table(), *self._troubles(), terminal.scorecard(self._runs)])
+        )
 
     def _repr_html_(self) -> str:
         from mcsim.reporting.html import table_fragment
 
-        return "\n".join(table_fragment(arrange(run)) for run in self._runs)
+        tables = "\n".join(table_fragment(arrange(run)) for run in self._runs)
+        troubles = html.escape("\n".join(self._troubles()))
+        return tables + f"<pre>{troubles}</pre>" * bool(troubles)

@@ -29,8 +29,6 @@ from mcsim.reporting.tables import write_tables
 
 MAX_REPS = 100_000
 
-Work = list[tuple[Experiment, list[Unit]]]
-
 
 @dataclass(frozen=True)
 class Request:
@@ -146,7 +144,11 @@ def _write_plan(experiment: Experiment, units: list[Unit], out: Path) -> None:
         }
         for u in units
     ]
-    plan = {"seed": experiment.seed, "stack": numerical_stack(), "units": wanted}
+    files = [file for function in experiment.functions for file, _ in function.sources.values()]
+    if experiment.selector not in (None, experiment.id):
+        files.append(str(Path(str(experiment.selector)).absolute()))
+    hashes = {file: stored.file_hash(file) for file in files}
+    plan = {"seed": experiment.seed, "stack": numerical_stack(), "files": hashes, "units": wanted}
     folder = stored.run_folder(out, experiment.id, experiment.reading)
     stored.write_json(folder / stored.PLAN, _heading(experiment) | plan)
 

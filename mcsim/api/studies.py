@@ -11,6 +11,7 @@ from mcsim.api.running import Request, execute, flags_of
 from mcsim.errors import InputError, located
 from mcsim.execution.cluster import Where
 from mcsim.notices import notice
+from mcsim.processes import MODELS
 from mcsim.registry import catalogue
 from mcsim.registry.build import Overrides, build_all, draft_of
 from mcsim.registry.datasets import DataFiles
@@ -48,6 +49,10 @@ class Study:
 
 
 def _section(value: Any, built_in: str) -> Any:
+    for name, kind in MODELS.items():
+        if isinstance(value, kind):  # Parameters left at their defaults may come from the grid.
+            defaults = kind().params
+            return {"model": name} | {k: v for k, v in value.params.items() if defaults.get(k) != v}
     if callable(value) or (isinstance(value, str) and ":" in value):
         return {"function": value}
     return {built_in: value} if isinstance(value, str) else value

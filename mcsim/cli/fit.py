@@ -25,7 +25,10 @@ from mcsim.reporting import fit_text
 def execute(arguments: Namespace) -> None:
     _check_flags(arguments)
     options = {k: getattr(arguments, k) for k in FIT_FLAGS if getattr(arguments, k) is not None}
-    options |= shared.key_values(arguments.set)
+    extra = shared.key_values(arguments.set)
+    if twice := options.keys() & extra.keys():
+        raise InputError(f"{twice.pop()} is given twice, as a flag and by --set. Keep one.")
+    options |= extra
     method = checks.one_of("method", arguments.method, METHODS)
     name, values = _read(arguments, METHODS[method].takes_gaps)
     if arguments.times:

@@ -4,7 +4,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
-from mcsim.analysis.stored import StoredRun, load_runs
+from mcsim.analysis.stored import StoredRun, edited_files, load_runs
 from mcsim.errors import InputError
 from mcsim.execution.files import require_writable, write_atomically
 from mcsim.notices import notice
@@ -27,6 +27,8 @@ def execute(arguments: Namespace) -> None:
     formats, pictures = list(dict.fromkeys(arguments.format or ["png"])), {}
     for run in runs:
         write_tables(run)
+        for name in edited_files(run.folder):
+            notice(f"{run.name}: {name} has changed since these results. Run the study again.")
         is_own = run.id not in registered and run.summary["published"].isna().all()
         standard = is_own or (arguments.plots and run.reading == DEFAULT_READING)
         if standard and len(runs) > 1:

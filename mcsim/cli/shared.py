@@ -48,8 +48,8 @@ def key_values(items: Iterable[str]) -> dict[str, Any]:
             value = float(text) if text.lstrip("-").replace(".", "", 1).isdecimal() else text
         group, _, name = key.strip().rpartition(".")
         holder = values.setdefault(group, {}) if group else values
-        if not isinstance(holder, dict):
-            raise InputError(f"{group} is given twice. Keep one.")
+        if not isinstance(holder, dict) or name in holder:
+            raise InputError(f"{key} is given twice. Keep one.")
         holder[name] = value
     return values
 

@@ -51,6 +51,8 @@ def _state(home: Path, folder: Path, plan: dict[str, Any], complete: bool) -> st
         pass
     if plan["stack"] != numerical_stack():
         return "other code"
+    if stored.edited_files(folder):
+        return "edited"
     record = folder / stored.RECORD
     summarised = record.exists() and _keys(stored.read_json(record)) == _keys(plan)
     return "done" if complete and summarised else "unfinished"

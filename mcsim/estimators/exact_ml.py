@@ -74,7 +74,7 @@ class ExactMl(Continuous):
             if self.is_continuous
             else arfima_model(self.ar, self.ma, n)
         )
-        if self.algorithm == "kalman" or gaps > n // 5:
+        if self._is_cubic(n, gaps):
             remedy = "So many values are missing that the cost grows as n^3; use a shorter series."
             limits.require_at_most("n", n, limits.KALMAN_LENGTH, remedy)
             return gaussian.KalmanLikelihood(model)
@@ -85,6 +85,15 @@ class ExactMl(Continuous):
         if self.algorithm == "fft" or (self.algorithm == "auto" and self._fft_pays(n)):
             return FractionalLikelihood(model, fft.twiddles(n))
         return gaussian.SchurLikelihood(model)
+
+    def _is_cubic(self, n: int, gaps: int) -> bool:
+        return self.times is not None or self.algorithm == "kalman" or gaps > n // 5
+
+    def _count_starts(self, sample: Sample, thorough: bool) -> int:
+        count, n = super()._count_starts(sample, thorough), sample.values.shape[1]
+        if self.starts is None and self._is_cubic(n, int(sample.missing.max())):
+            return min(count, max(4 * 1000**3 // n**3, 2))  # Each start takes seconds.
+        return count
 
     def _fft_pays(self, n: int) -> bool:
         """The crossover that `benchmarks` measures."""

@@ -135,7 +135,7 @@ class Parametric(Method):
     def _first_start(self, sample: Sample, truth: Truth) -> Floats:
         return np.tile(self.coordinates.start(self._given_start(truth)), (len(sample.values), 1))
 
-    def _count_starts(self, thorough: bool) -> int:
+    def _count_starts(self, sample: Sample, thorough: bool) -> int:
         box = self.coordinates
         rivals = sum(
             free and name[-1].isdigit() for name, free in zip(box.names, box.free, strict=True)
@@ -145,7 +145,7 @@ class Parametric(Method):
     def _estimate(self, sample: Sample, truth: Truth, thorough: bool) -> Estimates:
         first = self._first_start(sample, truth)
         starts = [first]
-        if (count := self._count_starts(thorough)) > 1:
+        if (count := self._count_starts(sample, thorough)) > 1:
             starts += [np.broadcast_to(x, first.shape) for x in self.coordinates.spread(count - 1)]
         if (
             len(first) == 1
@@ -234,6 +234,11 @@ class Bounded(Parametric):
     """A search over stationary, invertible ARMA parts."""
 
     arma_bound: Annotated[float, Field(gt=0, le=1000)] = 0.99
+
+    @property
+    def sound_below(self) -> float:
+        # The likelihood of a short random walk peaks just inside the bound, not on it.
+        return 0.485 if self.coordinates.bounds[1, 0] < 0.5 else math.inf
 
     def _polynomial(self, stem: str, order: int) -> Block:
         limit, sign = self.arma_bound, 1 if stem.endswith("ma") else -1

@@ -25,14 +25,12 @@ from mcsim.processes.linear import LinearProcess
 
 ORDERS = ("ar", "ma", "sar", "sma", "alpha", "beta")
 
-_MESSAGES = {
-    status.CONVERGED: "",
-    status.ON_BOUND: "An estimate is on a bound, so its standard error and interval do not apply.",
-    status.NOT_CONVERGED: "The search did not converge. These are its last values.",
-}
+_ON_BOUND = "An estimate is on a bound, so its standard error and interval do not apply."
+_NOT_CONVERGED = "The search did not converge. These are its last values."
+_SINGULAR = "The parameters are not identified, so they have no standard errors. Use fewer."
 _WANDERS = (
-    "The series looks non-stationary, and these options then bias d. Take a difference, or use css "
-    'with centre = "estimate".'
+    "The series may be non-stationary, and these options then bias d. Try differences = 1 "
+    '(--differences 1), or css with centre = "estimate".'
 )
 
 
@@ -50,13 +48,6 @@ class Fit:
         self._sample, self._found = method.apply(self._series, truth, thorough)
         self._row: int | slice = 0 if series.ndim == 1 else slice(None)
         self._cache: dict[Any, Any] = {}  # Work that several tests of this fit share.
-
-    @classmethod
-    def of(cls, method: Method, series: Floats) -> Self:
-        fit = cls(method, series, None, thorough=series.ndim == 1)
-        if series.ndim == 1 and fit._sample.errors:
-            raise InputError(fit._sample.errors[0])
-        return fit
 
     def __getitem__(self, row: int) -> "Fit":
         """One row of a batch."""
@@ -124,12 +115,23 @@ class Fit:
     @property
     def message(self) -> Any:
         """What the status means for this fit, or another reason for caution; else empty."""
-        d = self._found.params.get("d", np.zeros(len(self._series))) - self._method.differences
+        found, rows = self._found, len(self._series)
+        d = found.params.get("d", np.zeros(rows)) - self._method.differences
+        singular = (
+            np.zeros(rows, bool)
+            if found.covariance is None
+            else np.isnan(found.covariance).any(axis=(1, 2))
+        )
+        cautions = {
+            _ON_BOUND: found.status == status.ON_BOUND,
+            _NOT_CONVERGED: found.status == status.NOT_CONVERGED,
+            _SINGULAR: singular,
+            _WANDERS: d > self._method.sound_below,
+        }
         texts = [
-            self._sample.errors.get(row) or f"{_MESSAGES[ended]} {_WANDERS * bool(wanders)}".strip()
-            for row, (ended, wanders) in enumerate(
-                zip(self._found.status.tolist(), d > self._method.sound_below, strict=True)
-            )
+            self._sample.errors.get(row)
+            or " ".join(t for t, holds in cautions.items() if holds[row])
+            for row in range(rows)
         ]
         return self._pick(np.array(texts))
 
@@ -183,7 +185,11 @@ class Fit:
             rows = range(len(self._series))
             each = [blank if i in failed else self[i].forecast(steps, level) for i in rows]
             return Forecast(*np.swapaxes(each, 0, 1))
-        model, series = self._working_model(), self._centred()
+        # A GARCH forecast needs no finite variance, so its mean equation is built alone.
+        model, series = (
+            self._working_model("arfima" if self.method == "garch_ml" else None),
+            self._centred(),
+        )
         if self._is_exact(model, series):
             mean, covariance = prediction.exact_forecast(model, series, self._times, steps)
         else:
@@ -209,9 +215,9 @@ class Fit:
             raise InputError(f"this row was not fitted: {self._sample.errors[self._row]}")
         return self
 
-    def _build(self, params: dict[str, Any]) -> Process:
+    def _build(self, params: dict[str, Any], family: str | None = None) -> Process:
         method = self._method
-        kind = MODELS[getattr(method, "family", "arfima")]
+        kind = MODELS[family or str(getattr(method, "family", "arfima"))]
         params = params | {name: getattr(method, name, None) for name in ("period", "step")}
         if "sigma" not in params and kind is not ARFIMAGARCH:
             noise = kind._from_params({"d": self.params.get("d", 0) - method.differences})
@@ -224,13 +230,13 @@ class Fit:
         except InputError as error:
             raise InputError(f"the estimates are not a valid model: {error}") from None
 
-    def _working_model(self) -> Process:
+    def _working_model(self, family: str | None = None) -> Process:
         """The model of the differenced, centred series."""
         params = {k: v for k, v in self._single().params.items() if k not in ("mean", "drift")}
         for name, whole in zip(("d", "ds"), self._method.lags_differenced, strict=False):
             if name in params:
                 params[name] -= whole
-        return self._build(params)
+        return self._build(params, family)
 
     def _centre(self) -> float:
         params, method, sample = self.params, self._method, self._sample
@@ -276,14 +282,15 @@ class Fit:
         return tuple(self._cache["residuals"])
 
     def _future_variances(self, model: LinearProcess, steps: int) -> Floats:
-        if not isinstance(model, ARFIMAGARCH):
+        if self.method != "garch_ml":
             return np.full(steps, model._innovation_variance())
         z, h = (values[self._row] for values in self._conditional_residuals())
         h = h * self._sample.scale[self._row] ** 2
-        squares, variances = list(z**2 * h), list(h)
+        squares, variances, params = list(z**2 * h), list(h), self.params
+        alpha, beta = ([x for k, x in params.items() if k.startswith(s)] for s in ("alpha", "beta"))
         for _ in range(steps):
-            expected = model.omega + sum(a * squares[-i] for i, a in enumerate(model.alpha, 1))
-            expected += sum(b * variances[-j] for j, b in enumerate(model.beta, 1))
+            expected = params["omega"] + sum(a * squares[-i] for i, a in enumerate(alpha, 1))
+            expected += sum(b * variances[-j] for j, b in enumerate(beta, 1))
             squares.append(expected)
             variances.append(expected)
         return np.array(variances[-steps:])

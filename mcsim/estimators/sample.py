@@ -26,8 +26,12 @@ class Sample:
 
 
 def as_series(series: Any) -> Floats:
-    if np.iscomplexobj(series) if isinstance(series, np.ndarray) else isinstance(series, str):
-        raise InputError("the series must be an array of real numbers.")
+    if hasattr(series, "columns"):  # A data frame keeps its series in columns, a batch in rows.
+        if len(series.columns) != 1:
+            raise InputError("pass one column of the frame, or frame.to_numpy().T to fit them all.")
+        series = series[series.columns[0]]
+    if isinstance(series, str) or getattr(getattr(series, "dtype", None), "kind", "f") in "cmM":
+        raise InputError("the series must hold real numbers, not text, dates or complex numbers.")
     try:
         masked = isinstance(series, np.ma.MaskedArray)
         values = series.astype(float).filled(np.nan) if masked else np.asarray(series, dtype=float)

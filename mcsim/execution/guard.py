@@ -1,14 +1,13 @@
 """Calling code that may raise, warn, crash or hang, and knowing afterwards which call it was."""
 
-import random
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from mcsim.errors import InputError
+from mcsim.kernels.seeding import seed_compiled_code
+from mcsim.registry import generators
 from mcsim.registry.functions import UserFunction, describe
 
 PROCESS = -1  # the step that draws the sample; procedures count from 0
@@ -47,8 +46,9 @@ class Guard:
         if not self.own_process:
             return self._attempt(function, work)
         if function is not None:  # Code that forgets to use `rng` is still reproducible.
-            np.random.seed(legacy_seed % 2**32)
-            random.seed(legacy_seed)
+            generators.reseed(legacy_seed)
+            if function.uses_numba:
+                seed_compiled_code((legacy_seed + 2**29) % 2**32)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             attempt = self._attempt(function, work)

@@ -19,6 +19,8 @@ _COMPUTING = (
     *("kernels/*.py", "processes/*.py", "estimators/*.py", "diagnostics/*.py", "status.py"),
     *("execution/identity.py", "execution/drawing.py", "execution/replicate.py"),
     "execution/outputs.py",
+    "execution/guard.py",
+    "registry/generators.py",
 )
 
 

@@ -84,9 +84,21 @@ def tidy(returned: Any, label: str, size: int | None) -> dict[str, Any]:
         else:
             name = label if key in ("estimate", "statistic") else key
             values[f"{label}_{key}" if key in SUFFIXES else name] = _numbers(key, value, size)
+    _require_possible(values)
     if not values.keys() - {"status", "message"} and "status" not in values:
         raise InputError("it returned no numbers. Return a dict, like {'d': 0.2}.")
     return values
+
+
+def _require_possible(values: Mapping[str, Any]) -> None:
+    for key, value in values.items():
+        stem, _, suffix = key.rpartition("_")
+        if suffix == "pvalue" and np.any(abs(value - 0.5) > 0.5 + 1e-9):
+            raise InputError(f"its {key!r} is not between 0 and 1.")
+        if suffix == "se" and np.any(value < 0):
+            raise InputError(f"its {key!r} is negative.")
+        if suffix == "lower" and np.any(value > values.get(f"{stem}_upper", np.inf)):
+            raise InputError(f"its {key!r} is above the upper limit.")
 
 
 def _status_code(name: Any) -> int:

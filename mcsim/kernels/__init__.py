@@ -1,1 +1,1 @@
-"""numba functions on arrays. Nothing here draws random numbers or validates input."""
+"""numba functions on arrays. None draws random numbers or validates input."""

@@ -7,7 +7,7 @@ written in the source, and a result does not depend on what the optimiser chose 
 import os
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, nullcontext, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -99,15 +99,23 @@ def _cache_roots() -> Iterator[Path]:
                 yield private
 
 
+@contextmanager
+def cached_apart(name: str) -> Iterator[None]:
+    """Functions that ask for caching meanwhile get the cache's subfolder of this name."""
+    with nullcontext(cache_folder()) if cache_folder() else tempfile.TemporaryDirectory() as root:
+        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(Path(str(root), name))
+        try:
+            yield
+        finally:
+            numba.config.CACHE_DIR = previous
+
+
 class _SharedCache(FunctionCache):
     """numba's cache, safe for processes that fill it together, and never a cause of failure."""
 
     def __init__(self, function: Callable[..., Any], folder: Path) -> None:
-        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        try:
+        with cached_apart("kernels"):
             super().__init__(function)
-        finally:
-            numba.config.CACHE_DIR = previous
         self._lock_file = folder / "lock"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:

@@ -61,9 +61,9 @@ class Process(ABC):
 
     @classmethod
     def _from_params(cls, params: Mapping[str, Any]) -> Self:
-        """Build from flat names, whole lists or both. A skipped coefficient is zero."""
+        """Build from flat names or whole lists. A skipped coefficient is zero."""
         arguments: dict[str, Any] = {}
-        for name in sorted(params, key=lambda name: name[-1:].isdigit()):
+        for name in params:
             if not cls._accepts(name):
                 raise unknown(f"{cls.__name__} parameter", name, cls._names())
             stem = name.rstrip("0123456789")
@@ -73,6 +73,8 @@ class Process(ABC):
             index = checks.whole(
                 f"the order of {stem}", int(name[len(stem) :]), 1, limits.MODEL_ORDER
             )
+            if stem in params:
+                raise InputError(f"{stem} and {name} are both given. Keep one form.")
             items = list(checks.reals(stem, arguments.get(stem, ()), limits.MODEL_ORDER))
             items += [0.0] * (index - len(items))
             items[index - 1] = params[name]

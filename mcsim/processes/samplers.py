@@ -43,6 +43,8 @@ def checked_sampling(
         if options:
             raise InputError(f'{", ".join(options)} needs method "filter", not {method!r}.')
         return Sampling(method)
+    if "df" in options and "innovations" not in options:
+        raise InputError('df needs innovations = "t" or "skewed".')
     given = Sampling(method, **options)
     kind = checks.one_of("innovations", given.innovations, ("normal", "t", "skewed"))
     df = checks.positive("df", given.df)

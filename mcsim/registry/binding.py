@@ -8,7 +8,7 @@ from typing import Any
 from mcsim import checks, limits
 from mcsim.diagnostics import TESTS, Diagnostic
 from mcsim.errors import InputError, located, unknown
-from mcsim.estimators import METHODS, Method
+from mcsim.estimators import Method, build_method
 from mcsim.estimators.result import ORDERS
 from mcsim.options import Options
 from mcsim.processes import MODELS
@@ -17,7 +17,7 @@ from mcsim.registry import expressions
 from mcsim.registry.design import Namespace, plain
 from mcsim.registry.experiment import Call, Source
 from mcsim.registry.functions import UserFunction, capture
-from mcsim.registry.schema import ProcessSection, WithOptions
+from mcsim.registry.schema import ProcessSection, Settings, WithOptions
 
 _SAMPLING = ("n", "method", *FILTER_OPTIONS)
 _TEXT_SAMPLING = ("method", "innovations")
@@ -25,7 +25,7 @@ _SUPPLIED = ("rng", "truth")
 
 
 def method_of(call: Call) -> Method:
-    return METHODS[call.name].checked(call.options, f"{call.name} option")
+    return build_method(call.name, call.options)
 
 
 def diagnostic_of(call: Call) -> Diagnostic:
@@ -69,6 +69,7 @@ class Binder:
         except InputError:
             return value
         is_call = any(re.search(rf"\b{name}\(", value) for name in expressions.FUNCTIONS)
+        is_call = is_call or "**" in value or "//" in value
         known = used - expressions.CONSTANTS.keys()
         return (
             self.evaluate(value, names) if is_call or (known and known <= names.keys()) else value
@@ -130,6 +131,8 @@ class Binder:
         self.used |= options.keys()
         for key, value in plain(section.options).items():
             with located(key):
+                if key not in fields and key in Settings.model_fields:
+                    raise InputError("this key belongs at the top, before the first [section].")
                 hint = str(fields[key].annotation) if key in fields else None
                 is_text = hint is None or ("Literal" in hint and not isinstance(value, dict))
                 options[key] = value if is_text else self._numeric(value, names)

@@ -85,6 +85,8 @@ def select(selectors: Iterable[str]) -> list[Entry]:
     for selector in selectors:
         if not selector.strip():
             raise InputError("the selector is empty. `mcsim list` shows what can be run.")
+        if selector.endswith(".py"):
+            raise InputError(f"{selector} is a study's code. Give its folder or its TOML file.")
         own = [] if selector == "all" else study_files(selector)
         for entry in own or [registry[id] for id in matches(selector, registry)]:
             other = chosen.setdefault(entry.id, entry)

@@ -9,7 +9,7 @@ from mcsim.arrays import Floats
 from mcsim.diagnostics import TESTS
 from mcsim.errors import InputError, located, unknown
 from mcsim.estimators import METHODS
-from mcsim.registry import datasets
+from mcsim.registry import datasets, expressions
 from mcsim.registry.binding import Binder, diagnostic_of, method_of
 from mcsim.registry.design import Namespace, check_factor_name
 from mcsim.registry.experiment import Call, Cell, Procedure, Source
@@ -48,14 +48,16 @@ class CellBuilder:
     def build(self, point: Mapping[str, Any]) -> Cell:
         settings, label = self._settings, cell_label(point)
         data = point.get("data") if settings.data else None
+        point = self._with_early_derived(point)
         source, caveat = self._source(point, data, label)
         names = Namespace(point)
         if source is not None:
             names = Namespace({**source.call.options, **_orders(source), **point})
         for name, text in settings.derived.items():
             with located(f"derived.{name}"):
-                check_factor_name(name)
-                names[name] = self._binder.evaluate(text, names)
+                if name not in point and source and source.model and source.model._accepts(name):
+                    raise InputError("a parameter of the process can be derived only from factors.")
+                point[name] = names[name] = self._binder.evaluate(text, names)
         tests = {}
         for name in self._owners:
             with located(f"tests.{name}"):
@@ -73,10 +75,21 @@ class CellBuilder:
                     )
                     procedures.append(Procedure(name, call, own, section.holdout, count))
                     self._check(procedures[-1], source)
-        factors = {**point, **{name: names[name] for name in settings.derived}}
         truth = {} if data else self._truth(source, names)
         powers = {name: call for name, call in tests.items() if call.function is None}
-        return Cell(label, factors, truth, source, tuple(procedures), powers, data, caveat)
+        return Cell(label, point, truth, source, tuple(procedures), powers, data, caveat)
+
+    def _with_early_derived(self, point: Mapping[str, Any]) -> dict[str, Any]:
+        """Factors that are derived from other factors alone can go to the process too."""
+        factors = dict(point)
+        for name, text in self._settings.derived.items():
+            with located(f"derived.{name}"):
+                check_factor_name(name)
+                if name in point:
+                    raise InputError("it is also a factor of the grid. Keep one of them.")
+                if expressions.names_in(text) <= {*factors, *expressions.CONSTANTS}:
+                    factors[name] = self._binder.evaluate(text, factors)
+        return factors
 
     def _source(
         self, point: Mapping[str, Any], data: Any, label: str
@@ -97,7 +110,8 @@ class CellBuilder:
 
     def _truth(self, source: Source | None, names: Namespace) -> dict[str, float]:
         assert source is not None
-        known = {**names, **(source.model.params if source.model else {})}
+        defaults = source.call.function.defaults if source.call.function else {}
+        known = {**defaults, **names, **(source.model.params if source.model else {})}
         truth = {k: float(v) for k, v in known.items() if isinstance(v, numbers.Real)}
         if source.model and "sigma" in truth:
             truth["sigma2"] = truth["sigma"] ** 2
@@ -131,6 +145,10 @@ class CellBuilder:
         binder, labels = self._binder, self._settings.labels
         for name in factors:
             if name not in binder.used and name not in labels:
+                if name in binder.offered:
+                    raise InputError(
+                        f"grid.{name} has no effect: each section sets its own. Keep one."
+                    )
                 error = unknown("factor", name, sorted(binder.offered))
                 raise InputError(f"grid: {error} If it only labels cells, add labels = [{name!r}].")
 

@@ -81,6 +81,15 @@ class Experiment:
         return list(dict.fromkeys(name for cell in self.cells for name in cell.factors))
 
     @property
+    def functions(self) -> list[UserFunction]:
+        calls = [cell.source.call for cell in self.cells if cell.source]
+        calls += [
+            c for cell in self.cells for p in cell.procedures for c in (p.call, *p.tests.values())
+        ]
+        found = [*(call.function for call in calls if call.function), *self.statistics.values()]
+        return list({id(function): function for function in found}.values())
+
+    @property
     def missing_data(self) -> list[str]:
         return list(dict.fromkeys(c.data for c in self.cells if c.source is None and c.data))
 

@@ -9,6 +9,7 @@ import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +17,9 @@ import cloudpickle
 
 from mcsim.errors import InputError, RunError, unknown
 from mcsim.hashing import digest
+from mcsim.kernels.jit import cached_apart
 from mcsim.plugins import BATCH_MARK
-from mcsim.registry import modules
+from mcsim.registry import generators, modules
 from mcsim.registry.fingerprint import fingerprint
 
 
@@ -34,22 +36,35 @@ class UserFunction:
     # By parameter: whether it is required, and "number" or "text" if its signature says so.
     parameters: Mapping[str, tuple[bool, str]] = field(default_factory=dict)
     takes_any: bool = False
+    defaults: Mapping[str, float] = field(default_factory=dict)  # those that are numbers
+
+    @cached_property
+    def uses_numba(self) -> bool:
+        return b"numba" in self.pickled or any("numba" in text for _, text in self.sources.values())
 
     @contextmanager
     def loaded(self) -> Iterator[Callable[..., Any]]:
-        with modules.importable(self.sources, self.digest + repr(sorted(self.sources.values()))):
-            if self.pickled:
-                yield pickle.loads(self.pickled)
-                return
-            if not self.sources and _installed_digest(self.module) != self.digest:
-                raise RunError(
-                    f"a worker has another version of {self.module}, or none. Install the same."
-                )
-            module = importlib.import_module(self.module)
-            if not callable(getattr(module, self.name, None)):
-                public = [n for n, v in vars(module).items() if callable(v) and n[0] != "_"]
-                raise unknown("function", self.name, public)
-            yield getattr(module, self.name)
+        places = digest([self.digest, [file for file, _ in self.sources.values()]])
+        # numba's own cache would miss an edit to a callee, or to a constant, in another file.
+        with (
+            modules.importable(self.sources, places),
+            cached_apart(self.digest),
+            generators.tracked(),
+        ):
+            yield pickle.loads(self.pickled) if self.pickled else self._imported()
+
+    def _imported(self) -> Any:
+        if not self.sources and _installed_digest(self.module) != self.digest:
+            raise RunError(
+                f"a worker has another version of {self.module}, or none. Install the same."
+            )
+        module = importlib.import_module(self.module)
+        if not callable(getattr(module, self.name, None)):
+            public = [n for n, v in vars(module).items() if callable(v) and n[0] != "_"]
+            raise unknown("function", self.name, public)
+        for name in (name for name in self.sources if name in sys.modules):
+            generators.hold(vars(sys.modules[name]).values())
+        return getattr(module, self.name)
 
 
 def capture(reference: Any, folder: Path, positional: int) -> UserFunction:
@@ -73,6 +88,7 @@ def capture(reference: Any, folder: Path, positional: int) -> UserFunction:
         captured,
         is_batch=is_batch,
         parameters={p.name: (p.default is p.empty, _kind(p)) for p in named},
+        defaults={p.name: p.default for p in named if isinstance(p.default, int | float)},
         takes_any=any(p.kind is p.VAR_KEYWORD for p in found),
     )
 
@@ -135,7 +151,7 @@ def _from_callable(function: Callable[..., Any]) -> UserFunction:
         own = [module for module in reached if module.__name__ not in registered]
         for module in own:
             cloudpickle.register_pickle_by_value(module)
-        return UserFunction(name, hashed, pickled=cloudpickle.dumps(function))
+        return UserFunction(name, hashed, pickled=generators.dumps(function))
     except Exception as error:
         raise InputError(
             f"{name} cannot be sent to a worker ({error}). Open files, locks and connections "

@@ -84,6 +84,10 @@ def read_published(source: Any, folder: Path) -> tuple[Printed, ...]:
     if isinstance(source, str):
         records = read_records(folder / source.replace("\\", "/"), _REQUIRED)
         rows = [(f"{source}, line {line}", _fields(record)) for line, record in records]
+        if not rows:
+            raise InputError(
+                f"{source} has no numbers below its header. Add them, or drop the key."
+            )
         points = any("." in row["published"] for _, row in rows)
         for place, row in rows:
             if points and "," in row["published"]:

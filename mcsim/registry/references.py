@@ -11,6 +11,7 @@ from mcsim.registry.binding import method_of
 from mcsim.registry.design import Namespace
 from mcsim.registry.experiment import Experiment
 from mcsim.registry.published import cell_key
+from mcsim.registry.schema import StatisticSection
 
 OF_ESTIMATES = ("mean", "bias", "sd", "rmse", "rms", "median", "spread", "coverage")
 OF_ERRORS = ("mean_se", "root_mav")
@@ -29,6 +30,7 @@ STATISTICS = (
     *OF_THEORY,
     *OF_DATA,
 )
+RATES = ("coverage", *OF_TESTS, *OF_STATUS, "limiting_power")
 QUANTILE = re.compile(r"q(?!0+$)(\d+)")
 DIMENSIONS = ("estimator", "target", "statistic")
 THEORY, MODEL = "theory", "model"
@@ -73,9 +75,9 @@ def _check_statistics(experiment: Experiment) -> None:
         if name not in declared and not QUANTILE.fullmatch(name):
             with located("table.statistics"):
                 checks.one_of("statistic", name, [*STATISTICS, *declared])
-        section = declared.get(name)  # type: ignore[assignment]
-        if (section.statistic or name if section else name) == "size_adjusted_power":
-            if not (section and section.null):
+        section = declared.get(name, StatisticSection())
+        if (section.statistic or name) == "size_adjusted_power":
+            if not section.null:
                 raise InputError(
                     f"statistics.{name}: say which cells are null, as in null = {{d = 0}}."
                 )
@@ -100,6 +102,14 @@ def _check_targets(experiment: Experiment) -> None:
         with located(f"targets.{name}"):
             for used in expressions.names_in(text) - expressions.CONSTANTS.keys():
                 checks.one_of("name", used, [*outputs, *experiment.factors])
+    if settings.process and settings.process.model:
+        outputs += [*settings.targets, *settings.tests]
+        for name in settings.truth if procedures else ():
+            with located("truth"):
+                checks.one_of("target", name, outputs)
+        for number in experiment.published:
+            with located(f"published: {number.place}"):
+                checks.one_of("target", number.target, outputs)
     for name in settings.table.targets or ():
         with located("table.targets"):
             checks.one_of("target", name, [*outputs, *settings.targets, *settings.tests])
@@ -143,9 +153,14 @@ def _check_published(experiment: Experiment, estimators: list[str]) -> None:
     for number in experiment.published:
         with located(f"published: {number.place}"):
             if number.cell not in cells:
-                label = ";".join(f"{name}={value}" for name, value in sorted(number.cell, key=str))
+                label = ";".join(
+                    f"{name}={value}".removesuffix(".0")
+                    for name, value in sorted(number.cell, key=str)
+                )
                 raise unknown("cell", label, cells.values())
             checks.one_of("estimator", number.estimator, estimators)
+            if number.statistic in RATES and not 0 <= number.value <= 1:
+                raise InputError(f"{number.text} is not a proportion. Write 95.0% as 0.950.")
             if layout.statistics:
                 checks.one_of("statistic of the table", number.statistic, layout.statistics)
             if layout.targets:

@@ -16,6 +16,18 @@ def _number(value: Any) -> str:
     return "" if value is None else str(value)
 
 
+def _beside(error: float, *values: float) -> list[str]:
+    """With enough digits to resolve their standard error, however large they are."""
+    spare = max(abs(value) for value in values) / error if error > 0 else 1.0
+    digits = min(max(math.ceil(math.log10(spare)) + 2, 5), 15) if 1 < spare < math.inf else 5
+    return ["" if math.isnan(value) else f"{value:.{digits}g}" for value in values]
+
+
+def _estimate(value: float, error: float, lower: float, upper: float) -> list[Any]:
+    value_text, *ends = _beside(error, value, lower, upper)
+    return [value_text, error, *ends]
+
+
 def _table(heading: Sequence[str], rows: Sequence[Sequence[Any]]) -> list[str]:
     return ["", *columns([heading, *([*map(_number, row)] for row in rows)], numeric_from=1)]
 
@@ -35,7 +47,9 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
         yield textwrap.fill(found["message"], 80)
     ends = [f"{100 * (1 + side * found['level']) / 2:g}%" for side in (-1, 1)]
     shown = [name for name in found["params"] if name != "sigma2"]
-    rows = [[k, found["params"][k], found["se"][k], *found["conf_int"][k]] for k in shown]
+    rows = [
+        [k, *_estimate(found["params"][k], found["se"][k], *found["conf_int"][k])] for k in shown
+    ]
     yield from _table(["parameter", "estimate", "se", *ends], rows)
     if not math.isnan(found["loglik"]):
         yield f"\nloglik {found['loglik']:.3f}   AIC {found['aic']:.3f}   BIC {found['bic']:.3f}"
@@ -60,13 +74,13 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
         ]
         yield from _table(["orders, best first", "loglik", "AIC", "BIC", "status"], rows)
     if forecast := found.get("forecast"):
-        steps = range(1, len(forecast["mean"]) + 1)
+        steps = enumerate(zip(*forecast.values(), strict=True), 1)
         yield from _table(
-            ["step", "forecast", "se", *ends], list(zip(steps, *forecast.values(), strict=True))
+            ["step", "forecast", "se", *ends], [[step, *_estimate(*row)] for step, row in steps]
         )
     if draws := found.get("bootstrap"):
         rows = [
-            [k, *(draws[key][k] for key in ("bias", "se", "lower", "upper"))]
+            [k, *_estimate(*(draws[key][k] for key in ("bias", "se", "lower", "upper")))]
             for k in shown
             if k in draws["se"]
         ]

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 import unicodedata
 from collections.abc import Iterator
 
@@ -53,6 +54,7 @@ def render(table: Table) -> str:
     if table.has_published:
         heading += r" Published numbers are in italics; $\dagger$ differs, ? inconclusive."
     lines += [r"\begin{table}[htbp]", r"\centering\footnotesize", rf"\caption{{{heading}}}"]
+    lines.append(rf"\label{{tab:{re.sub('[^A-Za-z0-9]+', '-', table.name).strip('-')}}}")
     for block in (block for panel in table.panels for block in _blocks(panel)):
         if used and used + len(block) > _LINES_DOWN + 10:  # A float cannot break across pages.
             lines += [

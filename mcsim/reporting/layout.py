@@ -12,9 +12,7 @@ from mcsim.analysis.stored import StoredRun
 from mcsim.errors import InputError
 from mcsim.notices import printable
 from mcsim.registry import expressions
-
-DIMENSIONS = ("estimator", "target", "statistic")
-_RATES = ("coverage", "rejection_rate", "size_adjusted_power", "limiting_power")
+from mcsim.registry.references import DIMENSIONS, RATES
 
 
 @dataclass(frozen=True)
@@ -49,6 +47,7 @@ class Table:
     panels: list[Panel]
     notes: list[str]
     has_published: bool
+    row_axis: tuple[str, ...] = ()  # what each of the rows' labels is
 
 
 def one_line(text: object) -> str:
@@ -97,12 +96,22 @@ def arrange(run: StoredRun) -> Table:
         built.append(Panel(", ".join(labeller.named(panels, key)), names, heading, body))
     constant = [name for name in (*DIMENSIONS, *factors) if name not in (*panels, *down, *across)]
     constant = [name for name in constant if len({row[name] for row in rows}) == 1]
-    shared = ", ".join(labeller.named(constant, labeller.key(constant, rows[0]))) if rows else ""
+    settings = [(name, rows[0][name]) for name in constant if rows[0][name] not in (None, "model")]
+    shared = ", ".join(
+        f"{labeller.label(name)}{' ' if name in DIMENSIONS else ' = '}{labeller.label(value)}"
+        for name, value in settings
+    )
     has_published = any(row["printed"] for row in rows)
     title = one_line(run.record["title"])
     caption = one_line(" ".join([_caption(run, rows, shared), ranking, everywhere]))
     return Table(
-        one_line(run.name), title, caption, built, list(map(one_line, notes)), has_published
+        one_line(run.name),
+        title,
+        caption,
+        built,
+        list(map(one_line, notes)),
+        has_published,
+        tuple(down),
     )
 
 
@@ -116,6 +125,12 @@ def _caption(run: StoredRun, rows: list[dict[str, Any]], shared: str) -> str:
     if any(row["mcse"] is not None for row in rows) and counts:
         amount = " to ".join(f"{count:,}" for count in dict.fromkeys([counts[0], counts[-1]]))
         parts.append(f"{amount} replications; Monte Carlo errors in parentheses.")
+    if lost := max((row["failures"] or 0 for row in rows), default=0):
+        parts.append(
+            f"Up to {lost:,} replications of a number failed or gave no value, and are left out."
+        )
+    if stopped := sum(unit["status"]["not_converged"] for unit in run.record["units"]):
+        parts.append(f"{stopped:,} fits in all did not converge, and are included.")
     if shared:
         parts.append(f"Throughout: {shared}.")
     if run.record["table"]["percent"]:
@@ -212,7 +227,7 @@ class _Labeller:
 def _entry(row: dict[str, Any] | None, layout: dict[str, Any], notes: list[str]) -> Entry | None:
     if row is None:
         return None
-    shift = 2 if layout["percent"] and row["statistic"] in _RATES else 0
+    shift = 2 if layout["percent"] and row["statistic"] in RATES else 0
     digits, printed = max(layout["digits"] - shift, 0), ""
     value, error = (None if row[k] is None else row[k] * 10**shift for k in ("value", "mcse"))
     if row["printed"]:

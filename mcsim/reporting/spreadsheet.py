@@ -23,7 +23,7 @@ def render(table: Table) -> str:
     columns = list(dict.fromkeys(column for panel in table.panels for column in panel.columns))
     titled = any(panel.title for panel in table.panels)
     row_names = table.panels[0].row_names if table.panels else ()
-    heading = ["panel"] * titled + [name or f"label {i}" for i, name in enumerate(row_names, 1)]
+    heading = ["panel"] * titled + [a or b for a, b in zip(row_names, table.row_axis, strict=False)]
     heading += [" ".join([*column, field]).strip() for column in columns for field in fields]
     stream = io.StringIO()
     writer = csv.writer(stream, lineterminator="\n")

@@ -68,6 +68,12 @@ def test_size_adjusted_power_and_its_error():
     assert_errors_match_the_scatter(power)
 
 
+def test_size_adjustment_holds_its_level_with_tied_p_values():
+    null, shifted = np.repeat([0.01, 0.5], [2, 98]), np.repeat([0.01, 0.5], [51, 49])
+    assert statistics.size_adjusted_power(null, null, 0.05).value == pytest.approx(0.05)
+    assert statistics.size_adjusted_power(shifted, null, 0.05).value == pytest.approx(0.525)
+
+
 def test_the_bootstrap_error_of_a_users_statistic():
     def trimmed(rng):
         return statistics.bootstrapped(lambda d: np.sort(d.values)[10:-10].mean(), draws(rng, 100))

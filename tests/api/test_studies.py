@@ -131,6 +131,45 @@ def test_any_data_and_batch_forms(run):
     )
 
 
+def test_generators_that_a_function_holds_are_seeded_for_each_replication(run, tmp_path):
+    held, frozen = np.random.default_rng(1), stats.norm()
+    process = lambda: (held.normal(), frozen.rvs())  # noqa: E731
+    study = mcsim.Study("held", process=process, estimators={"e": lambda x: {"a": x[0], "b": x[1]}})
+    found = run(study, reps=300).replications()
+    assert found["a"].is_unique and found["b"].is_unique
+
+
+def test_numba_in_users_code_is_seeded_and_never_stale(run, tmp_path):
+    code = """
+import numba, numpy as np, constants
+held = np.random.default_rng(0)
+
+@numba.njit(cache=True)
+def compiled():
+    return constants.SHIFT + np.random.rand()
+
+def estimate(y):
+    return {"a": compiled(), "b": held.normal()}
+"""
+    (tmp_path / "jitted.py").write_text(code)
+    keys = 'process.model = "arfima"\ngrid.n = [8]\nestimators.e.function = "jitted.py:estimate"\n'
+    (tmp_path / "study.toml").write_text(keys)
+    found = []
+    for shift in (0, 5):
+        (tmp_path / "constants.py").write_text(f"SHIFT = {shift}\n")
+        found.append(run(tmp_path / "study.toml", reps=20).replications())
+    np.testing.assert_allclose(found[1]["a"] - found[0]["a"], 5)
+    assert found[0]["b"].equals(found[1]["b"]) and found[0]["b"].is_unique
+
+
+def test_a_model_can_be_the_process_and_impossible_outputs_are_errors(run):
+    estimators = {"gph": {}, "odd": lambda y: {"pvalue": 2.0}}
+    keys = {"process": mcsim.ARFIMA(ar=[0.2]), "grid": {"d": [0.1], "n": [64]}}
+    result = run(mcsim.Study("model", estimators=estimators, **keys), reps=10)
+    assert result.replications("odd")["message"].str.contains("between 0 and 1").all()
+    assert "Up to 10 replications" in result.table("latex") and "between 0" in result._repr_html_()
+
+
 def test_a_users_test_sees_the_built_in_fit(run):
     def wald(fit, truth):
         return {"pvalue": 2 * stats.norm.sf(abs(fit.params["d"] - truth["d"]) / fit.se["d"])}

@@ -64,6 +64,7 @@ class TestCheck:
     def test_a_slightly_wrong_estimator_fails(self, cli, committed):
         code = Path("mine/study.py")
         code.write_text(code.read_text().replace('"d": x @', '"d": 1e-4 + x @'))
+        assert "edited" in cli("status")[1] and "study.py has changed" in cli("report")[2]
         status, out, _ = cli("check", "mine", "--junit", "j.xml", "--markdown", "m.md")
         assert status == 1 and "d=0.2;n=256, mine, d: drifted" in out and "local_whittle" not in out
         assert "drifted" in ElementTree.parse("j.xml").find(".//failure").text

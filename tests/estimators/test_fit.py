@@ -2,6 +2,7 @@
 
 import naive
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import linalg
 
@@ -66,7 +67,7 @@ def test_a_bound_and_a_failure_to_converge_are_reported():
     walk = SERIES[0].cumsum()
     bounded = mcsim.fit(walk, "whittle")
     assert (bounded.status, bounded.params["d"], bounded.on_bound) == ("on_bound", 0.499, True)
-    assert "bound" in bounded.message
+    assert "bound" in bounded.message and "non-stationary" in mcsim.fit(walk[:100]).message
     assert mcsim.fit(walk, "exact_ml", differences=1).params["d"] == pytest.approx(1.4, abs=0.1)
     stopped = mcsim.fit(SERIES[0], ar=1, ma=1, max_iterations=1, starts=1)
     assert stopped.status == "not_converged" and not stopped.converged
@@ -112,6 +113,13 @@ def test_autoregressive_forecasts_leave_no_residual():
     assert fit._last_errors(following) == pytest.approx(following - fit.forecast(1).mean)
 
 
+def test_an_integrated_garch_fit_still_forecasts():
+    fit = mcsim.fit(
+        SERIES[0], "garch_ml", alpha=1, beta=1, fixed={"alpha1": 0.2, "beta1": 0.8, "d": 0}
+    )
+    assert np.diff(fit.forecast(4).se ** 2) == pytest.approx([fit.params["omega"]] * 3)
+
+
 def test_order_selection_finds_the_true_orders():
     y = mcsim.ARFIMA(0.2, [0.6, -0.5]).simulate(1000, rng=0)
     fits = mcsim.select_order(y, "whittle", "bic", ar=3, ma=1)
@@ -145,6 +153,9 @@ def test_a_long_series_is_screened_and_then_fitted_whole():
         (np.append(SERIES[0], np.nan), "whittle", {}, "missing, first value 302"),
         (np.full(50, np.nan), "exact_ml", {}, "only 0 values"),
         (SERIES[0] * 1e200, "css", {}, "too large"),
+        (pd.DataFrame(SERIES.T), "css", {}, "one column"),
+        (pd.Series(pd.date_range("2000", periods=50)), "css", {}, "dates"),
+        (SERIES[0], "exact_ml", {"period": 12}, "use whittle, css"),
         (SERIES[0][:, None], "css", {}, "1-D"),
         (["a", "b"], "css", {}, "only numbers"),
         (np.arange(10.0**6) % 7, "exact_ml", {"alpha": 1}, "limit"),

@@ -71,6 +71,14 @@ def test_files_saved_on_windows(tmp_path, encoding):
     assert [e.cells[0].procedures[0].call.options["m"] for e in (default, wide)] == [8, 20]
 
 
+def test_derived_factors_reach_the_process_and_the_options(tmp_path):
+    derived = 'derived = { d = "H - 0.5", m = "floor(n ** 0.6) + p" }'
+    keys = ['process.model = "arfima"', "grid = { H = [0.75], n = [32] }", "estimators.gph = {}"]
+    (tmp_path / "a.toml").write_text("\n".join([*keys, derived]))
+    (cell,) = build(str(tmp_path))[0].cells
+    assert (cell.source.model.d, cell.procedures[0].call.options) == (0.25, {"m": 8})
+
+
 def test_cells_can_be_listed_crossed_and_filtered(tmp_path):
     head = 'where = "d + ma1 < 0.5"\ncells = [{ ma1 = 0.1 }, { ma1 = 0.3, sigma = 2 }]\n'
     (tmp_path / "a.toml").write_text(head + STUDY.replace('published = "numbers.csv"', ""))
@@ -101,6 +109,10 @@ def test_cells_can_be_listed_crossed_and_filtered(tmp_path):
         ("floor(n ** 0.5)", "n ** 0.51", ["estimators.gph", "m: must be a valid integer"]),
         ("floor(n ** 0.5)", "n", ["estimators.gph", "at least 129 observations"]),
         ("[estimators.gph]", "[estimators.gph]\nfunction = 'no.py:f'", ["no.py", "cannot read"]),
+        ("[table]", "seed = 3\n[table]", ["seed", "belongs at the top"]),
+        ("[table]", "[truth]\ndd = 1\n[table]", ["truth", "'d'?"]),
+        ("n = [64]", "n = [64]\nm = [5, 9]", ["grid.m has no effect"]),
+        ("ar1 = 0.2", "df = 5", ["df needs innovations"]),
         ('rows = ["d"]', 'rows = ["dd"]', ["table", "'d'?"]),
         ('rows = ["d"]', 'row = ["d"]', ["table: unknown key 'row'", "'rows'?"]),
         ('["bias"]', '["bias", "rsme"]', ["table.statistics", "'rmse'?"]),
