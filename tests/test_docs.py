@@ -28,7 +28,7 @@ def name(page):
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if "```" in p.read_text("utf-8")], ids=name)
-def test_code_blocks_run(page, tmp_path):
+def test_code_blocks_run(page, tmp_path, monkeypatch):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     environment, output = os.environ | {"PATH": path, "PYTHONPATH": str(ROOT)}, ""
     text = page.read_text("utf-8")
@@ -38,6 +38,7 @@ def test_code_blocks_run(page, tmp_path):
             (tmp_path / title).parent.mkdir(exist_ok=True)
             (tmp_path / title).write_text(code)
             if code.startswith("kind ="):  # No queue is here to run it.
+                monkeypatch.setattr("shutil.which", lambda command: command)
                 assert read_cluster_file(tmp_path / title).adapt.maximum_jobs == 10
         elif language == "text":
             assert code in output
