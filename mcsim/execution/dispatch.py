@@ -2,6 +2,7 @@
 
 import asyncio
 import pickle
+import sys
 import threading
 import time
 import uuid
@@ -14,7 +15,7 @@ from typing import Any
 
 import dask
 from dask.utils import parse_timedelta
-from distributed import KilledWorker
+from distributed import KilledWorker, get_worker
 
 from mcsim.errors import InputError, RunError
 from mcsim.execution.cluster import Pool
@@ -37,8 +38,20 @@ def _entry_point() -> Callable[..., Any]:
     The scheduler sees only this function and bytes, and so needs no mcsim either.
     """
 
-    def perform(expected: dict[str, str], action: str | None = None, argument: Any = None) -> Any:
+    def stop_profiler(worker: Any) -> None:
+        """It calls sys._current_frames, in which Python 3.11 may collect garbage and deadlock."""
+        profiler = worker.periodic_callbacks.get("profile")
+        if sys.version_info[:2] == (3, 11) and profiler and profiler.is_running():
+            worker.loop.add_callback(profiler.stop)
+
+    def perform(
+        expected: dict[str, str],
+        action: str | None = None,
+        argument: Any = None,
+        dask_worker: Any = None,  # given by Client.run, but not to a task
+    ) -> Any:
         """The action's result, or a list of the ways in which this worker differs."""
+        stop_profiler(dask_worker or get_worker())
         try:
             from mcsim.execution import tasks
 

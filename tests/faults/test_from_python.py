@@ -1,5 +1,7 @@
 """`mcsim.run` with the caller's client, in a bare script and in a notebook's event loop."""
 
+import sys
+
 import pandas as pd
 import pytest
 from distributed import Client
@@ -55,3 +57,31 @@ def test_a_script_needs_no_guard_and_may_be_in_an_event_loop(lab, unbroken):
     assert lab.python("script.py").ends(0).count("top of the script") == 1
     lab.outcome().assert_equals(unbroken)
     lab.assert_tidy()
+
+
+PROFILED = """
+import gc, sys, mcsim
+from distributed import Client
+
+def frames_with_a_collection(frames=sys._current_frames):
+    gc.enable()
+    try:
+        return frames()
+    finally:
+        gc.disable()
+
+options = dict(host="127.0.0.1", dashboard_address="127.0.0.1:0", protocol="tcp://")
+with Client(processes=False, n_workers=1, threads_per_worker=2, **options) as client:
+    gc.disable()
+    sys._current_frames = frames_with_a_collection
+    for seed in range(3):
+        mcsim.run("tiny", client=client, seed=seed, reps=4)
+    print("samples:", client.profile()["count"], "in all")
+"""
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="later Pythons are safe to profile")
+def test_dasks_profiler_cannot_deadlock_a_worker(lab):
+    """Every garbage collection is put off to the one moment at which it is dangerous."""
+    (lab.folder / "script.py").write_text(PROFILED)
+    assert "samples: 0 in all" in lab.python("script.py").ends(0)
