@@ -59,7 +59,7 @@ def test_a_script_needs_no_guard_and_may_be_in_an_event_loop(lab, unbroken):
     lab.assert_tidy()
 
 
-PROFILED = """
+PROFILED = f"""
 import gc, sys, mcsim
 from distributed import Client
 
@@ -70,8 +70,8 @@ def frames_with_a_collection(frames=sys._current_frames):
     finally:
         gc.disable()
 
-options = dict(host="127.0.0.1", dashboard_address="127.0.0.1:0", protocol="tcp://")
-with Client(processes=False, n_workers=1, threads_per_worker=2, **options) as client:
+options = dict(n_workers=1, threads_per_worker=2, protocol="tcp://")
+with Client(processes=False, **options, **{LOOPBACK}) as client:
     gc.disable()
     sys._current_frames = frames_with_a_collection
     for seed in range(3):
