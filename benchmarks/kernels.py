@@ -91,7 +91,7 @@ def _crossover() -> None:
             y = model.simulate(n, max(20_000_000 // n**2 // 10, 1), rng=0)
             options = {"ar": order, "ma": order, "max_iterations": 2}
             slow, fast = (
-                best_of(partial(mcsim.fit, y, algorithm=a, **options), 3)[0]
+                best_of(partial(mcsim.fit, y, "exact_ml", algorithm=a, **options), 3)[0]
                 for a in ("schur", "fft")
             )
             row.append(f"{slow / fast:.1f}x")

@@ -114,7 +114,9 @@ def _contests() -> Iterator[Contest]:
     series, ours = noise.simulate(512, 300, rng=0), fitting("whittle", model="carfima")
     work, peer = "Whittle, fractional Gaussian noise, n = 512", partial(_whittlehurst, "fit")
     yield Contest(work, "whittlehurst", 10, series, ours, estimate("hurst"), peer, 0.005)
-    series = mcsim.ARFIMAGARCH(0, [0.5], [], 0.4, [0.3], [0.3]).simulate(400, 100, rng=0)
+    series = mcsim.ARFIMAGARCH(0, [0.5], [], omega=0.4, alpha=[0.3], beta=[0.3]).simulate(
+        400, 100, rng=0
+    )
     ours = fitting("garch_ml", ar=1, alpha=1, beta=1, memory="none", centre="none")
     work = "AR(1)-GARCH(1,1), n = 400"
     yield Contest(work, "arch", 75, series, ours, estimate("alpha1"), _arch, 0.01)

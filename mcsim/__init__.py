@@ -1,11 +1,41 @@
-"""Monte Carlo replication of long-memory time series studies. `docs/python.md` is the guide."""
+"""Monte Carlo studies that can be trusted, and a toolkit for long-memory time series.
+
+`run` runs a `Study` or a paper's table, and `fit` fits a model to a series.
+"""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
-# Imported on first use, so that `mcsim list` does not wait for numba, dask or pandas.
+# Editors and type checkers read these imports. At run time each name is imported on first use,
+# so that `mcsim list` does not wait for numba, dask or pandas.
+if TYPE_CHECKING:
+    from mcsim import data as data
+    from mcsim.api.bootstrap import bootstrap as bootstrap
+    from mcsim.api.result import Result as Result
+    from mcsim.api.studies import Study as Study
+    from mcsim.api.studies import load as load
+    from mcsim.api.studies import run as run
+    from mcsim.diagnostics import diagnose as diagnose
+    from mcsim.diagnostics import limiting_power as limiting_power
+    from mcsim.errors import InputError as InputError
+    from mcsim.errors import RunError as RunError
+    from mcsim.estimators import Fit as Fit
+    from mcsim.estimators import fit as fit
+    from mcsim.estimators.selection import select_order as select_order
+    from mcsim.plugins import batch as batch
+    from mcsim.processes import ARFIMA as ARFIMA
+    from mcsim.processes import ARFIMAGARCH as ARFIMAGARCH
+    from mcsim.processes import CARFIMA as CARFIMA
+    from mcsim.processes import SARFIMA as SARFIMA
+    from mcsim.processes.polynomials import gegenbauer_filter as gegenbauer_filter
+    from mcsim.protocols import Method as Method
+    from mcsim.protocols import Model as Model
+    from mcsim.protocols import Statistic as Statistic
+    from mcsim.protocols import Test as Test
+    from mcsim.reporting.fit_plot import plot_fit as plot_fit
+
 _HOMES = {
     "ARFIMA": "processes",
     "ARFIMAGARCH": "processes",
@@ -20,6 +50,10 @@ _HOMES = {
     "bootstrap": "api.bootstrap",
     "plot_fit": "reporting.fit_plot",
     "batch": "plugins",
+    "Model": "protocols",
+    "Method": "protocols",
+    "Test": "protocols",
+    "Statistic": "protocols",
     "Study": "api.studies",
     "run": "api.studies",
     "load": "api.studies",
@@ -27,15 +61,17 @@ _HOMES = {
     "InputError": "errors",
     "RunError": "errors",
 }
-__all__ = sorted(_HOMES)
 
+if not TYPE_CHECKING:  # Hidden from type checkers, so that they flag a misspelt name.
+    __all__ = sorted(_HOMES)
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'mcsim' has no attribute {name!r}")
-    value = globals()[name] = getattr(import_module(f"mcsim.{_HOMES[name]}"), name)
-    return value
+    def __getattr__(name: str) -> Any:
+        if name == "data":
+            return import_module("mcsim.data")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'mcsim' has no attribute {name!r}")
+        value = globals()[name] = getattr(import_module(f"mcsim.{_HOMES[name]}"), name)
+        return value
 
-
-def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    def __dir__() -> list[str]:
+        return [*__all__, "data", "__version__"]

@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 import mcsim
-from mcsim.execution.cluster_file import read_cluster_file
+from mcsim.clusters.cluster_file import read_cluster_file
 from mcsim.hashing import PACKAGE
 
 ROOT = PACKAGE.parent
@@ -73,7 +73,7 @@ def test_imports_point_down_the_architectures_list():
     layers = re.findall(
         r"^\| `(\w+)` \|", (ROOT / "docs/architecture.md").read_text(), re.MULTILINE
     )
-    assert len(layers) == 11
+    assert len(layers) == 13
     for depth, layer in enumerate(layers):
         for file in (PACKAGE / layer).rglob("*.py"):
             nodes = ast.walk(ast.parse(file.read_text("utf-8")))

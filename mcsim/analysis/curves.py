@@ -12,7 +12,6 @@ from mcsim.analysis.comparison import passes
 from mcsim.analysis.summary import Row
 from mcsim.errors import InputError
 from mcsim.estimators import Fit
-from mcsim.execution.plan import Unit
 from mcsim.kernels.filters import lagged_products
 from mcsim.notices import notice
 from mcsim.processes import CARFIMA
@@ -21,6 +20,7 @@ from mcsim.registry.binding import method_of
 from mcsim.registry.experiment import Experiment
 from mcsim.registry.published import show
 from mcsim.registry.schema import Figure
+from mcsim.storage.units import Unit
 
 COLUMNS = ("figure", "panel", "line", "role", "x", "y", "error")
 OF_SIMULATION = ("lines", "density")

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from mcsim.analysis.stored import PROBES, StoredRun, read_frame
+from mcsim.storage.runs import PROBES, StoredRun, read_frame
 
 _KEYS = ["cell", "estimator", "target", "statistic"]
 _SHARE_OF_ERROR = 0.5

@@ -13,13 +13,13 @@ from mcsim import status
 from mcsim.analysis import statistics, targets
 from mcsim.analysis.statistics import Draws, Number, Statistic
 from mcsim.errors import RunError, located
-from mcsim.execution.outputs import Outputs
-from mcsim.execution.plan import Unit
 from mcsim.registry.binding import diagnostic_of
 from mcsim.registry.experiment import Cell, Experiment
 from mcsim.registry.functions import UserFunction, describe
 from mcsim.registry.references import MODEL, OF_MODEL, THEORY
 from mcsim.registry.schema import StatisticSection
+from mcsim.storage.outputs import Outputs
+from mcsim.storage.units import Unit
 
 _PROBED = 16
 _OF_DATA = {"estimate": "values", "statistic": "values", "se": "se", "pvalue": "pvalue"}

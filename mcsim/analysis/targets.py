@@ -6,13 +6,13 @@ import numpy as np
 
 from mcsim.analysis.statistics import Draws
 from mcsim.arrays import Floats
-from mcsim.execution.outputs import SUFFIXES, Outputs
-from mcsim.execution.plan import Unit
-from mcsim.execution.store import read_unit
 from mcsim.registry import expressions
 from mcsim.registry.design import Namespace
 from mcsim.registry.experiment import Cell, Experiment
 from mcsim.registry.references import OF_MODEL
+from mcsim.storage.chunks import read_unit
+from mcsim.storage.outputs import SUFFIXES, Outputs
+from mcsim.storage.units import Unit
 
 # Stored for every built-in fit, but tabulated only on request.
 _QUIET = (*OF_MODEL, "sigma2", "admissible")

@@ -13,9 +13,9 @@ from mcsim import checks
 from mcsim.api.result import Result
 from mcsim.api.running import Request, execute
 from mcsim.api.studies import Study
+from mcsim.clusters.connection import ClusterChoice
 from mcsim.errors import InputError
 from mcsim.estimators import Fit
-from mcsim.execution.cluster import Where
 from mcsim.processes import CARFIMA
 from mcsim.processes.linear import LinearProcess
 from mcsim.registry.build import Overrides, build_all
@@ -52,7 +52,7 @@ def bootstrap(
         raise InputError("bootstrap takes the result of mcsim.fit. Fit the series first.")
     checks.probability("level", level)
     experiments = build_all([_study(fit)._draft], Overrides(reps, seed))
-    where = Where(workers, scheduler, client=client)
+    where = ClusterChoice(workers, scheduler, client=client)
     with tempfile.TemporaryDirectory("-mcsim") as out:
         found = Result(
             execute(experiments, Request(Path(out), where, progress=progress))

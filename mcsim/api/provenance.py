@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import mcsim
-from mcsim.execution.identity import numerical_stack
 from mcsim.registry.experiment import DEFAULT_READING, Experiment
+from mcsim.storage.keys import numerical_stack
 
 
 def processor() -> str:

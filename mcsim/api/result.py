@@ -9,11 +9,11 @@ from typing import Any
 import pandas as pd
 
 from mcsim import checks
-from mcsim.analysis.stored import StoredRun
 from mcsim.errors import InputError
 from mcsim.reporting import terminal
 from mcsim.reporting.layout import arrange
 from mcsim.reporting.tables import FORMATS
+from mcsim.storage.runs import StoredRun
 
 
 class Result:

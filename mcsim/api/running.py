@@ -8,24 +8,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from mcsim import checks, limits
-from mcsim.analysis import stored
-from mcsim.analysis.comparison import summary_frame
-from mcsim.analysis.curves import curves
-from mcsim.analysis.stored import StoredRun
 from mcsim.analysis.summary import Summary, summarise
-from mcsim.api.provenance import provenance
+from mcsim.api.storing import store_run, write_plan
+from mcsim.clusters.connection import ClusterChoice, Pool, connect
 from mcsim.errors import InputError
-from mcsim.execution.cluster import Pool, Where, connect
-from mcsim.execution.files import locked, require_writable
-from mcsim.execution.identity import numerical_stack
-from mcsim.execution.plan import Plan, Unit, units_of
-from mcsim.execution.store import FORMAT
+from mcsim.execution.plan import Plan
 from mcsim.notices import notice
 from mcsim.registry.experiment import Experiment
-from mcsim.reporting.tables import write_tables
+from mcsim.storage.files import locked, require_writable
+from mcsim.storage.runs import StoredRun
+from mcsim.storage.units import Unit, units_of
 
 MAX_REPS = 100_000
 
@@ -33,7 +26,7 @@ MAX_REPS = 100_000
 @dataclass(frozen=True)
 class Request:
     out: Path
-    where: Where = field(default_factory=Where)
+    where: ClusterChoice = field(default_factory=ClusterChoice)
     precision: float | None = None
     max_reps: int | None = None
     progress: bool = True
@@ -67,7 +60,7 @@ def execute(experiments: Sequence[Experiment], request: Request) -> list[StoredR
         pending, summaries = work, dict[int, Summary]()
         while pending:
             for experiment, units in pending:
-                _write_plan(experiment, units, out)
+                write_plan(experiment, units, out)
             workers.complete(Plan(pending))
             summaries |= {id(units): summarise(e, units) for e, units in pending}
             pending = [
@@ -76,7 +69,10 @@ def execute(experiments: Sequence[Experiment], request: Request) -> list[StoredR
                 if _top_up(e, units, summaries[id(units)], request)
             ]
         timings = {"wall_seconds": round(time.monotonic() - began, 2), "computed": workers.computed}
-        return [_store(e, units, summaries[id(units)], request, timings) for e, units in work]
+        return [
+            store_run(e, units, summaries[id(units)], out, request.flags, timings)
+            for e, units in work
+        ]
 
 
 class _Workers:
@@ -127,86 +123,3 @@ def _top_up(experiment: Experiment, units: list[Unit], summary: Summary, request
             f"of {cap:,} replications with errors up to {max(capped):.2g}. Raise --max-reps."
         )
     return raised
-
-
-def _heading(experiment: Experiment) -> dict[str, Any]:
-    return {"format": FORMAT, "experiment": experiment.id, "reading": experiment.reading}
-
-
-def _write_plan(experiment: Experiment, units: list[Unit], out: Path) -> None:
-    """What the run is after, so that `status` can show its progress."""
-    wanted = [
-        {
-            "cell": u.cell.label,
-            "estimator": u.procedure.name,
-            "folder": u.folder.name,
-            "replications": u.count,
-        }
-        for u in units
-    ]
-    files = [file for function in experiment.functions for file, _ in function.sources.values()]
-    if experiment.selector not in (None, experiment.id):
-        files.append(str(Path(str(experiment.selector)).absolute()))
-    hashes = {file: stored.file_hash(file) for file in files}
-    plan = {"seed": experiment.seed, "stack": numerical_stack(), "files": hashes, "units": wanted}
-    folder = stored.run_folder(out, experiment.id, experiment.reading)
-    stored.write_json(folder / stored.PLAN, _heading(experiment) | plan)
-
-
-def _store(
-    experiment: Experiment,
-    units: list[Unit],
-    summary: Summary,
-    request: Request,
-    timings: dict[str, Any],
-) -> StoredRun:
-    settings = experiment.settings
-    folder = stored.run_folder(request.out, experiment.id, experiment.reading)
-    timings = timings | {
-        "cpu_seconds": round(sum(unit["cpu_seconds"] for unit in summary.units), 2)
-    }
-    record = _heading(experiment) | {
-        **settings.model_dump(include={"title", "citation", "description", "table", "figures"}),
-        "readings": {name: reading.why for name, reading in settings.readings.items()},
-        "targets": settings.targets,
-        "statistics": {
-            name: section.model_dump(exclude={"function"})
-            for name, section in settings.statistics.items()
-        },
-        "factors": experiment.factors,
-        "data": {name: section.source for name, section in settings.data.items()},
-        "missing_data": experiment.missing_data,
-        "provenance": provenance(experiment, list(request.flags), timings),
-        "units": summary.units,
-    }
-    run = StoredRun(folder, record, summary_frame(experiment, summary.rows))
-    probes = pd.DataFrame(
-        summary.probes, columns=["cell", "estimator", "target", "replication", "value"]
-    )
-    frames = {stored.SUMMARY: run.summary, stored.PROBES: probes}
-    for name, of_data in ((stored.FIGURES, False), (stored.DATA_FIGURES, True)):
-        frames[name] = curves(experiment, units, summary.rows, of_data)
-    for name, frame in frames.items():
-        if len(frame) or name == stored.SUMMARY:
-            stored.write_frame(folder / name, frame)
-        else:
-            (folder / name).unlink(missing_ok=True)
-    stored.write_json(folder / stored.RECORD, record)
-    write_tables(run)
-    _point_out_gaps(experiment, run)
-    return run
-
-
-def _point_out_gaps(experiment: Experiment, run: StoredRun) -> None:
-    """What a user's function returns is known only now, so a misspelt target shows only now."""
-    if experiment.missing_data:
-        return
-    layout = experiment.settings.table
-    for name in [t for t in layout.targets or () if t not in set(run.summary["target"])]:
-        notice(f"{run.name}: nothing returned the target {name!r}. Check table.targets.")
-    for name in [s for s in layout.statistics or () if s not in set(run.summary["statistic"])]:
-        notice(
-            f"{run.name}: {name} applies to no target. Bias, RMSE and coverage need a true value "
-            "(a factor of that name, or [truth]); coverage needs NAME_se or NAME_lower and "
-            "NAME_upper; rejection rates need NAME_pvalue."
-        )

@@ -5,11 +5,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from mcsim.analysis.stored import RECORD, StoredRun, load_runs
 from mcsim.api.result import Result
 from mcsim.api.running import Request, execute, flags_of
+from mcsim.clusters.connection import ClusterChoice
 from mcsim.errors import InputError, located
-from mcsim.execution.cluster import Where
 from mcsim.notices import notice
 from mcsim.processes import MODELS
 from mcsim.registry import catalogue
@@ -18,6 +17,7 @@ from mcsim.registry.datasets import DataFiles
 from mcsim.registry.experiment import Draft, Experiment
 from mcsim.registry.references import check_folder_name
 from mcsim.registry.schema import Settings
+from mcsim.storage.runs import RECORD, StoredRun, load_runs
 
 PathLike = str | os.PathLike[str]
 
@@ -80,7 +80,7 @@ def run(
 
     The arguments are those of `mcsim run`. `client` is a dask Client, which is left open.
     """
-    where = Where(workers, scheduler, _path(scheduler_file), _path(cluster), client)
+    where = ClusterChoice(workers, scheduler, _path(scheduler_file), _path(cluster), client)
     flags = flags_of(reps=reps, scale=scale, seed=seed, precision=precision, max_reps=max_reps)
     request = Request(Path(out), where, precision, max_reps, progress, flags)
     files = (

@@ -6,19 +6,19 @@ from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 
-from mcsim.analysis import stored
 from mcsim.analysis.drift import Comparison, compare
-from mcsim.analysis.stored import StoredRun
 from mcsim.api import running
 from mcsim.cli import shared
 from mcsim.errors import InputError
-from mcsim.execution.files import require_writable, write_atomically
-from mcsim.execution.store import REPLICATIONS
 from mcsim.notices import printable
 from mcsim.registry import catalogue
 from mcsim.registry.build import Overrides, build_all, draft_of
 from mcsim.registry.experiment import Experiment
 from mcsim.reporting import check_report
+from mcsim.storage import runs as stored
+from mcsim.storage.chunks import REPLICATIONS
+from mcsim.storage.files import require_writable, write_atomically
+from mcsim.storage.runs import StoredRun
 
 
 def execute(arguments: Namespace) -> int:

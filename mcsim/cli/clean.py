@@ -4,10 +4,10 @@ import re
 import shutil
 from argparse import Namespace
 
-from mcsim.analysis import stored
-from mcsim.execution.files import locked
-from mcsim.execution.store import REPLICATIONS
 from mcsim.notices import printable
+from mcsim.storage import runs as stored
+from mcsim.storage.chunks import REPLICATIONS
+from mcsim.storage.files import locked
 
 _UNIT_FOLDER = re.compile(r"\w+-[0-9a-f]{20}")
 

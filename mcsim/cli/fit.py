@@ -12,14 +12,14 @@ import mcsim
 from mcsim import checks, limits
 from mcsim.arrays import Floats
 from mcsim.cli import shared
-from mcsim.cli.parser import FIT_FLAGS
+from mcsim.cli.fit_flags import FIT_FLAGS
 from mcsim.data.series import read_series
 from mcsim.diagnostics import residual_tests
 from mcsim.errors import InputError, located
 from mcsim.estimators import METHODS, Fit
-from mcsim.execution.files import write_atomically
 from mcsim.notices import notice, printable
 from mcsim.reporting import fit_text
+from mcsim.storage.files import write_atomically
 
 
 def execute(arguments: Namespace) -> None:

@@ -11,8 +11,8 @@ from importlib import import_module
 from typing import Any
 
 from mcsim.cli.parser import parse
+from mcsim.clusters.launch import collect_less_often
 from mcsim.errors import InputError, RunError
-from mcsim.execution.launch import collect_less_often
 from mcsim.notices import notice
 
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130

@@ -6,22 +6,10 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import mcsim
+from mcsim.cli.fit_flags import add_fit_flags
 from mcsim.errors import InputError, unknown
 
 _SELECTOR = "an id (chan/table3), a paper, a name (table3), all, or a study's file or folder"
-_ORDERS = {
-    "ar": "autoregressive order",
-    "ma": "moving-average order",
-    "sar": "seasonal autoregressive order",
-    "sma": "seasonal moving-average order",
-    "period": "seasonal period, such as 12",
-    "alpha": "CARFIMA's p, or GARCH's r",
-    "beta": "CARFIMA's q, or GARCH's s",
-    "differences": "whole differences to take first",
-    "m": "truncation lag or bandwidth",
-    "starts": "number of starting points",
-}
-FIT_FLAGS = (*_ORDERS, "centre", "model")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -110,27 +98,6 @@ def _new(add: Callable[..., Any]) -> None:
     add("path", type=Path, metavar="PATH", help="the new study's folder")
 
 
-def _fit(add: Callable[..., Any]) -> None:
-    add("file", type=Path, metavar="FILE", help="CSV, TSV, plain numbers, Excel or Parquet")
-    add("--method", default="exact_ml", help="exact_ml (default), whittle, css, garch_ml, gph, ...")
-    add("--model", help="arfima (default) or carfima")
-    for name, text in _ORDERS.items():
-        add(f"--{name}", type=int, metavar="N", help=text)
-    add("--centre", help="sample (default), none or, for css and garch_ml, estimate")
-    add("--set", action="append", default=[], metavar="KEY=VALUE", help="any other option, in TOML")
-    add("--times", metavar="COLUMN", help="irregular sampling times, for CARFIMA")
-    add("--log", action="store_true", help="fit the series' logarithm")
-    add("--select", choices=["aic", "bic"], help="try all orders up to those given")
-    add("--forecast", type=int, metavar="STEPS", help="forecast this far ahead")
-    add("--level", type=float, default=0.95, help="of all intervals (0.95)")
-    add("--bootstrap", type=int, metavar="REPS", help="run a parametric bootstrap")
-    add("--seed", type=int, default=0, metavar="N", help="of the bootstrap (0)")
-    add("--workers", type=int, metavar="N", help="local workers for the bootstrap")
-    add("--scheduler", metavar="ADDRESS", help="a dask scheduler for the bootstrap")
-    add("--plot", type=Path, metavar="FILE", help="save a diagnostic plot: .png, .svg or .pdf")
-    add("--json", action="store_true", help="print JSON, for scripts")
-
-
 def _simulate(add: Callable[..., Any]) -> None:
     add("model", metavar="MODEL", help="arfima, sarfima, carfima or arfima_garch")
     add("values", nargs="*", metavar="KEY=VALUE", help="parameters and options: d=0.3 ar1=0.5")
@@ -163,7 +130,7 @@ _COMMANDS: dict[str, tuple[str, list[Callable[[Callable[..., Any]], None]]]] = {
         [_optional_selectors, _results, _clean],
     ),
     "new": ("write a working study to edit", [_new]),
-    "fit": ("fit a model to a real series", [_fit, _reading_files]),
+    "fit": ("fit a model to a real series", [add_fit_flags, _reading_files]),
     "simulate": ("write simulated series", [_simulate]),
 }
 

@@ -8,20 +8,20 @@ from contextlib import suppress
 from dataclasses import replace
 
 from mcsim import checks, limits, status
-from mcsim.analysis import stored
 from mcsim.api.studies import require_something_to_run
 from mcsim.cli import shared
 from mcsim.errors import InputError
 from mcsim.execution.drawing import draw
-from mcsim.execution.files import write_atomically
 from mcsim.execution.guard import Guard
-from mcsim.execution.identity import stream_key
 from mcsim.execution.replicate import Chunk, replicate
 from mcsim.notices import columns, notice, printable
 from mcsim.registry import catalogue
 from mcsim.registry.build import Overrides, build_all, draft_of
 from mcsim.registry.experiment import Cell, Experiment
 from mcsim.registry.published import cell_key
+from mcsim.storage import runs as stored
+from mcsim.storage.files import write_atomically
+from mcsim.storage.keys import stream_key
 
 
 def execute(arguments: Namespace) -> None:

@@ -4,15 +4,15 @@ from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
-from mcsim.analysis.stored import StoredRun, edited_files, load_runs
 from mcsim.errors import InputError
-from mcsim.execution.files import require_writable, write_atomically
 from mcsim.notices import notice
 from mcsim.registry import catalogue
 from mcsim.registry.experiment import DEFAULT_READING
 from mcsim.reporting import html, readme, terminal
 from mcsim.reporting.evidence import plural
 from mcsim.reporting.tables import write_tables
+from mcsim.storage.files import require_writable, write_atomically
+from mcsim.storage.runs import StoredRun, edited_files, load_runs
 
 REPORT, README = "report.html", "README.md"
 

@@ -4,7 +4,7 @@ import sys
 from argparse import Namespace
 
 from mcsim.cli import shared
-from mcsim.execution.cluster import Where, head_start
+from mcsim.clusters.connection import ClusterChoice, head_start
 from mcsim.notices import notice
 from mcsim.registry import catalogue
 
@@ -17,7 +17,7 @@ def execute(arguments: Namespace) -> None:
         _run(entries, where, arguments)
 
 
-def _run(entries: list[catalogue.Entry], where: Where, arguments: Namespace) -> None:
+def _run(entries: list[catalogue.Entry], where: ClusterChoice, arguments: Namespace) -> None:
     from mcsim.api import running, studies  # After the quick checks: these take a second.
     from mcsim.registry.build import Overrides, build_all, draft_of
     from mcsim.reporting import terminal

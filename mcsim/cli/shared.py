@@ -22,15 +22,15 @@ def data_files(arguments: Namespace) -> Any:
 
 
 def where(arguments: Namespace) -> Any:
-    from mcsim.execution.cluster import Where
+    from mcsim.clusters.connection import ClusterChoice
 
-    return Where(
+    return ClusterChoice(
         arguments.workers, arguments.scheduler, arguments.scheduler_file, arguments.cluster
     )
 
 
 def announce_compiling() -> None:
-    from mcsim.kernels.jit import compile_listeners
+    from mcsim.kernel_cache import compile_listeners
 
     compile_listeners.append(lambda: notice_once(COMPILING))
 
@@ -55,7 +55,7 @@ def key_values(items: Iterable[str]) -> dict[str, Any]:
 
 
 def require_suffix(path: Path, suffixes: tuple[str, ...]) -> None:
-    from mcsim.execution.files import require_writable
+    from mcsim.storage.files import require_writable
 
     if path.suffix.lower() not in suffixes or path.is_dir():
         raise InputError(f"{path} must be a file name that ends in {', '.join(suffixes)}.")

@@ -7,13 +7,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from mcsim.analysis import stored
 from mcsim.errors import InputError
 from mcsim.notices import printable
 from mcsim.registry import catalogue
 from mcsim.registry.build import Overrides, build_all, draft_of
 from mcsim.registry.experiment import Experiment
 from mcsim.registry.published import show
+from mcsim.storage import runs as stored
 
 _INDENT = 13
 

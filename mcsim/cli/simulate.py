@@ -5,15 +5,15 @@ from argparse import Namespace
 
 from mcsim import checks
 from mcsim.cli import shared
-from mcsim.execution.files import write_atomically
 from mcsim.processes import MODELS
 from mcsim.processes.samplers import FILTER_OPTIONS
+from mcsim.storage.files import write_atomically
 
 
 def execute(arguments: Namespace) -> None:
     values = shared.key_values(arguments.values)
     options = {name: values.pop(name) for name in FILTER_OPTIONS if name in values}
-    model = MODELS[checks.one_of("model", arguments.model, MODELS)]._from_params(values)
+    model = MODELS[checks.one_of("model", arguments.model, MODELS)].from_params(values)
     if arguments.save:
         shared.require_suffix(arguments.save, (".csv", ".parquet", ".npy"))
     shared.announce_compiling()

@@ -6,12 +6,12 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from mcsim.analysis import stored
 from mcsim.analysis.summary import tally
-from mcsim.execution.identity import numerical_stack
-from mcsim.execution.store import REPLICATIONS, read_partial
 from mcsim.notices import columns, printable
 from mcsim.reporting.terminal import troubles
+from mcsim.storage import runs as stored
+from mcsim.storage.chunks import REPLICATIONS, read_partial
+from mcsim.storage.keys import numerical_stack
 
 
 def execute(arguments: Namespace) -> None:

@@ -33,8 +33,7 @@ def diagnose(fit: Fit, test: str = "portmanteau", **options: Any) -> Outcome:
     """Apply one test to a fit, or to each row of a batch. `docs/methods.md` lists the tests."""
     if not isinstance(fit, Fit):
         raise InputError("diagnose takes the result of mcsim.fit. Fit the series first.")
-    found = _build(test, options).apply(fit)
-    return Outcome(fit._pick(found.statistic), fit._pick(found.pvalue), found.df)
+    return _build(test, options).apply(fit)
 
 
 def residual_tests(fit: Fit) -> dict[str, Outcome]:

@@ -28,18 +28,28 @@ class Diagnostic(Options):
     """A test with its options."""
 
     name: ClassVar[str]
+    batch: ClassVar[bool] = True
+    late_options: ClassVar[frozenset[str]] = frozenset()
+
+    def check_method(self, method: Any, n: int) -> None:
+        """Refuse a method, on series of length n, whose fits this test does not apply to."""
+        if isinstance(method, Method):
+            plain, seasonal, period = method.lags_differenced
+            self.check(method, n - plain - seasonal * period)
 
     def check(self, method: Method, n: int) -> None:
         """Refuse a fit that this test does not apply to."""
 
     def apply(self, fit: Fit) -> Outcome:
-        """The outcome for every row that the fit holds."""
+        """The outcome for one series, or for each row of a batch."""
+        if not isinstance(fit, Fit):
+            raise InputError(f"{self.name} tests a Fit. Return the result of mcsim.fit.")
         self.check(fit._method, fit._sample.values.shape[1])
         with np.errstate(all="ignore"):
             outcome = self._compute(fit)
         for values in outcome[:2]:
             values[list(fit._sample.errors)] = np.nan
-        return outcome
+        return Outcome(fit._pick(outcome.statistic), fit._pick(outcome.pvalue), outcome.df)
 
     def limiting_power(self, model: Process, n: int, level: float) -> float:
         raise InputError(f"{self.name} has no limiting power against long memory.")

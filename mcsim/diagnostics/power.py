@@ -43,7 +43,7 @@ def local_power(
     if not isinstance(model, LinearProcess):
         raise InputError("limiting powers are for ARFIMA and SARFIMA models.")
     checks.probability("level", level)
-    null = model._from_params({k: v for k, v in model.params.items() if k not in ("d", "ds")})
+    null = model.from_params({k: v for k, v in model.params.items() if k not in ("d", "ds")})
     information = n * _information(null, tested)
     shift = np.array([model.d, model._seasonal()[0]]) @ information[:2, 2:]
     if alternative != "two_sided":

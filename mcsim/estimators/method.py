@@ -12,10 +12,11 @@ from pydantic import Field
 from mcsim import limits, status
 from mcsim.arrays import Floats, Integers
 from mcsim.errors import InputError
-from mcsim.estimators.sample import Sample, difference, standardise
+from mcsim.estimators.sample import Sample, as_series, difference, standardise
 from mcsim.options import Options
 
 Order = Annotated[int, Field(ge=0, le=limits.MODEL_ORDER)]
+ORDERS = ("ar", "ma", "sar", "sma", "alpha", "beta")
 Truth = Mapping[str, Any] | None
 
 # The power of the data's unit that a parameter carries.
@@ -42,11 +43,39 @@ class Method(Options):
     """An estimator with its options."""
 
     name: ClassVar[str]
+    batch: ClassVar[bool] = True
+    late_options: ClassVar[frozenset[str]] = frozenset()
     takes_gaps: ClassVar[bool] = False
     exact_predictor: ClassVar[bool] = False
 
     centre: Literal["sample", "none"] = "sample"
     differences: Annotated[int, Field(ge=0, le=4)] = 0
+
+    @classmethod
+    def takes_factor(cls, name: str, value: Any) -> bool:
+        """A process's `ar` is a list of coefficients; a method's is an order."""
+        return name not in ORDERS or type(value) is int
+
+    @property
+    def tabulated(self) -> list[str]:
+        """The targets that a study's table shows unless it names others."""
+        centre = ("mean", "drift") if self._targets() else ()
+        return [name for name in self.targets if name not in ("sigma2", *centre)]
+
+    @property
+    def extras(self) -> list[str]:
+        """What a study stores beside the targets."""
+        return ["admissible", "loglik", "aic", "bic"]
+
+    def check_holdout(self) -> None:
+        if getattr(self, "family", "") == "carfima":
+            raise InputError("holdout needs a discrete-time model. Remove it.")
+
+    def fit(self, sample: Any, truth: Truth = None, thorough: bool = False) -> Any:
+        """Fit one series, or each row of a batch."""
+        from mcsim.estimators.result import Fit
+
+        return Fit(self, as_series(sample), truth, thorough)
 
     @property
     def lags_differenced(self) -> tuple[int, int, int]:

@@ -13,7 +13,7 @@ from mcsim.arrays import Floats
 from mcsim.errors import InputError
 from mcsim.estimators import prediction
 from mcsim.estimators.css import Conditional
-from mcsim.estimators.method import Method, Truth
+from mcsim.estimators.method import ORDERS, Method, Truth
 from mcsim.estimators.parametric import SAME_OPTIMUM
 from mcsim.estimators.prediction import Forecast
 from mcsim.estimators.sample import difference
@@ -22,8 +22,6 @@ from mcsim.kernels.filters import convolution_table
 from mcsim.kernels.garch import scores_each
 from mcsim.processes import ARFIMAGARCH, CARFIMA, MODELS, Process, polynomials
 from mcsim.processes.linear import LinearProcess
-
-ORDERS = ("ar", "ma", "sar", "sma", "alpha", "beta")
 
 _ON_BOUND = "An estimate is on a bound, so its standard error and interval do not apply."
 _NOT_CONVERGED = "The search did not converge. These are its last values."
@@ -150,6 +148,22 @@ class Fit:
                 )
         return optima
 
+    def columns(self) -> dict[str, Any]:
+        """All that a study stores of this fit, by column."""
+        values = self.params | self._pick_all(self._found.extras)
+        values["status"] = self._pick(self._found.status)
+        values |= {f"{name}_se": error for name, error in self.se.items()}
+        values |= {"loglik": self.loglik, "aic": self.aic, "bic": self.bic}
+        if errors := self._sample.errors:
+            texts = [errors.get(row, "") for row in range(len(self._series))]
+            values["message"] = self._pick(np.array(texts))
+        return values
+
+    def holdout_errors(self, following: Any) -> Any:
+        """The error in predicting one more value, by the infinite autoregression."""
+        self._method.check_holdout()
+        return self._pick(self._last_errors(np.broadcast_to(following, len(self._series))))
+
     def conf_int(self, level: float = 0.95) -> dict[str, tuple[Any, Any]]:
         """Normal intervals from the standard errors."""
         z, se = _critical_value(level), self.se
@@ -220,13 +234,13 @@ class Fit:
         kind = MODELS[family or str(getattr(method, "family", "arfima"))]
         params = params | {name: getattr(method, name, None) for name in ("period", "step")}
         if "sigma" not in params and kind is not ARFIMAGARCH:
-            noise = kind._from_params({"d": self.params.get("d", 0) - method.differences})
+            noise = kind.from_params({"d": self.params.get("d", 0) - method.differences})
             assert isinstance(noise, LinearProcess)
             params["sigma"] = math.sqrt(
                 (prediction.filter_residuals(noise, self._centred()) ** 2).mean()
             )
         try:
-            return kind._from_params({k: v for k, v in params.items() if kind._accepts(k)})
+            return kind.from_params({k: v for k, v in params.items() if kind.accepts(k)})
         except InputError as error:
             raise InputError(f"the estimates are not a valid model: {error}") from None
 

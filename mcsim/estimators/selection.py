@@ -7,7 +7,7 @@ from typing import Any
 from mcsim import checks, limits
 from mcsim.errors import InputError
 from mcsim.estimators import Fit, fit
-from mcsim.estimators.result import ORDERS
+from mcsim.estimators.method import ORDERS
 from mcsim.estimators.sample import as_series
 
 

@@ -1,1 +1,1 @@
-"""Cells to seeded chunks, chunks to dask workers, and results to the Parquet store."""
+"""Cells to seeded chunks, and chunks to workers."""

@@ -15,16 +15,16 @@ from typing import Any
 
 import mcsim
 from mcsim.execution.guard import Guard
-from mcsim.execution.identity import numerical_stack
 from mcsim.execution.replicate import Chunk, replicate
 from mcsim.hashing import source_digest
-from mcsim.kernels.jit import compile_listeners
+from mcsim.kernel_cache import compile_listeners
+from mcsim.storage.keys import numerical_stack
 
 # What client, worker and child must share. Hashed now, so that a worker that outlives an upgrade
 # reports the code that it has loaded.
 STACK = numerical_stack() | {
     "mcsim": mcsim.__version__,
-    "mcsim worker code": source_digest("execution/*.py", "registry/*.py"),
+    "mcsim worker code": source_digest("execution/*.py", "storage/*.py", "registry/*.py"),
 }
 MARKER_BYTES = 3 * 8
 COMPILING = True

@@ -17,14 +17,14 @@ import dask
 from dask.utils import parse_timedelta
 from distributed import KilledWorker, get_worker
 
+from mcsim.clusters.connection import Pool
 from mcsim.errors import InputError, RunError
-from mcsim.execution.cluster import Pool
 from mcsim.execution.isolation import too_many
 from mcsim.execution.plan import Piece, Plan
 from mcsim.execution.progress import Meter
-from mcsim.execution.store import write_chunk
 from mcsim.execution.tasks import COMPILING_TOPIC, STACK, Done, Task
 from mcsim.notices import COMPILING, notice, notice_once
+from mcsim.storage.chunks import write_chunk
 
 _MOST_LOSSES = 4
 _MOST_FAULTS = 10

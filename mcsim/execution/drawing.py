@@ -13,8 +13,8 @@ import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.execution.guard import PROCESS, Guard
-from mcsim.execution.identity import generator
 from mcsim.registry.experiment import Source
+from mcsim.storage.keys import generator
 
 _USER_BLOCK = 64
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mcsim.errors import InputError
-from mcsim.kernels.seeding import seed_compiled_code
 from mcsim.registry import generators
 from mcsim.registry.functions import UserFunction, describe
 
@@ -48,7 +47,7 @@ class Guard:
         if function is not None:  # Code that forgets to use `rng` is still reproducible.
             generators.reseed(legacy_seed)
             if function.uses_numba:
-                seed_compiled_code((legacy_seed + 2**29) % 2**32)
+                generators.seed_numba((legacy_seed + 2**29) % 2**32)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             attempt = self._attempt(function, work)

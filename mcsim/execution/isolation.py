@@ -18,13 +18,13 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from mcsim.clusters.launch import python_process
 from mcsim.errors import RunError
 from mcsim.execution.child import COMPILING, MARKER_BYTES, STACK, Place, Request
 from mcsim.execution.guard import PROCESS, WHOLE_BATCH
-from mcsim.execution.launch import python_process
-from mcsim.execution.outputs import Outputs
 from mcsim.execution.replicate import Chunk
-from mcsim.kernels.jit import compile_listeners
+from mcsim.kernel_cache import compile_listeners
+from mcsim.storage.outputs import Outputs
 
 _MOST_FAULTS = 10
 _COMPILE_SECONDS = 120.0

@@ -7,36 +7,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from mcsim.execution.drawing import block_size
-from mcsim.execution.identity import stream_key, unit_folder
 from mcsim.execution.replicate import Chunk
-from mcsim.execution.store import REPLICATIONS, Span, missing_spans
-from mcsim.registry.experiment import Cell, Experiment, Procedure
+from mcsim.registry.experiment import Experiment
+from mcsim.storage.chunks import Span, missing_spans
+from mcsim.storage.keys import stream_key
+from mcsim.storage.units import Unit
 
 # A task costs dask about 3 ms, and a crash loses what is in flight.
 CHUNK_SECONDS = 1.0
 _SHORTEST_SECONDS = 0.1
 LARGEST_CHUNK = 50_000
 _FIRST_CHUNK = 16
-
-
-@dataclass
-class Unit:
-    """One procedure in one cell. `--precision` raises `count` as the run goes."""
-
-    cell: Cell
-    procedure: Procedure
-    folder: Path
-    count: int
-
-
-def units_of(experiment: Experiment, out: Path) -> list[Unit]:
-    root = out / experiment.id / REPLICATIONS
-    return [
-        Unit(cell, p, root / unit_folder(experiment.seed, cell, p), p.replications)
-        for cell in experiment.cells
-        if cell.source is not None
-        for p in cell.procedures
-    ]
 
 
 @dataclass(frozen=True)

@@ -15,10 +15,11 @@ from mcsim.estimators import Fit
 from mcsim.estimators.sample import as_series
 from mcsim.execution.drawing import Drawn, block_size, draw
 from mcsim.execution.guard import WHOLE_BATCH, Attempt, Guard
-from mcsim.execution.identity import generator
-from mcsim.execution.outputs import Outputs, tidy
+from mcsim.execution.returned import tidy
 from mcsim.registry.binding import diagnostic_of, method_of
 from mcsim.registry.experiment import Call, Procedure, Source
+from mcsim.storage.keys import generator
+from mcsim.storage.outputs import Outputs
 
 # Samples are drawn and fitted this many values at a time, which bounds a worker's memory.
 _SLAB_VALUES = 2**17

@@ -18,9 +18,9 @@ from mcsim.errors import InputError, RunError
 from mcsim.execution.child import STACK, Place
 from mcsim.execution.guard import Guard
 from mcsim.execution.isolation import Watch, end_run, replicate_isolated
-from mcsim.execution.outputs import Outputs
 from mcsim.execution.replicate import Chunk, replicate
-from mcsim.kernels.jit import compile_listeners
+from mcsim.kernel_cache import compile_listeners
+from mcsim.storage.outputs import Outputs
 
 __all__ = ["COMPILING_TOPIC", "STACK", "Done", "Task", "end_run", "perform"]
 

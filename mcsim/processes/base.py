@@ -21,6 +21,13 @@ Sampler = Callable[[np.random.Generator, int], Floats]
 class Process(ABC):
     """An immutable model. List fields such as `ar` appear in `params` as ar1, ar2, ..."""
 
+    sampling_options: ClassVar[tuple[str, ...]] = (
+        "method",
+        "innovations",
+        "df",
+        "burn_in",
+        "truncation",
+    )
     _LISTS: ClassVar[Mapping[str, str]] = {}  # each list field, with the symbol of its order
     _NOT_IN_SPECTRUM: ClassVar[tuple[str, ...]] = ("mean", "drift", "period", "step")
 
@@ -50,22 +57,22 @@ class Process(ABC):
         return flat
 
     @classmethod
-    def _accepts(cls, name: str) -> bool:
+    def accepts(cls, name: str) -> bool:
         indexed = re.fullmatch(r"([a-z]+)[1-9]\d*", name)
         fields = {field.name for field in dataclasses.fields(cls)}
         return indexed[1] in cls._LISTS if indexed else name in fields
 
     @classmethod
-    def _names(cls) -> list[str]:
+    def parameter_names(cls) -> list[str]:
         return [f.name + "1" * (f.name in cls._LISTS) for f in dataclasses.fields(cls)]
 
     @classmethod
-    def _from_params(cls, params: Mapping[str, Any]) -> Self:
+    def from_params(cls, params: Mapping[str, Any]) -> Self:
         """Build from flat names or whole lists. A skipped coefficient is zero."""
         arguments: dict[str, Any] = {}
         for name in params:
-            if not cls._accepts(name):
-                raise unknown(f"{cls.__name__} parameter", name, cls._names())
+            if not cls.accepts(name):
+                raise unknown(f"{cls.__name__} parameter", name, cls.parameter_names())
             stem = name.rstrip("0123456789")
             if stem == name:
                 arguments[name] = params[name]
@@ -80,6 +87,25 @@ class Process(ABC):
             items[index - 1] = params[name]
             arguments[stem] = items
         return cls(**arguments)
+
+    @property
+    def order_symbols(self) -> dict[str, int]:
+        """The orders by their usual symbols, such as p and q, for a study's expressions."""
+        return {symbol: len(getattr(self, name)) for name, symbol in self._LISTS.items()}
+
+    @property
+    def true_values(self) -> dict[str, float]:
+        """What estimators aim at: the parameters, and sigma2."""
+        params = self.params
+        return params | ({"sigma2": params["sigma"] ** 2} if "sigma" in params else {})
+
+    def check_sampling(self, n: int, method: str = "auto", **options: Any) -> dict[str, Any]:
+        """Refuse options that `simulate` would refuse; return them all, with their defaults."""
+        return dataclasses.asdict(self._sampling(n, method, options))
+
+    def spectral_curves(self, frequencies: Floats) -> dict[str, Floats]:
+        """What a figure of the fitted spectrum shows, by panel."""
+        return {"spectral density": self.spectrum(frequencies)}
 
     def acovf(self, nlags: int) -> Floats:
         """The autocovariances at lags 0 to nlags - 1."""
@@ -129,7 +155,7 @@ class Process(ABC):
         value = self.params[name]
         step = 1e-6 * (value if name == "sigma" else max(abs(value), 1.0))
         high, low = (
-            self._from_params(self.params | {name: value + shift}).spectrum(frequencies, **options)
+            self.from_params(self.params | {name: value + shift}).spectrum(frequencies, **options)
             for shift in (step, -step)
         )
         return np.log(high / low) / (2 * step)

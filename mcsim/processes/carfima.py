@@ -65,6 +65,15 @@ class CARFIMA(Process):
         a = np.append(1.0, -np.array(self.alpha)[::-1])
         return np.abs(np.polyval(a, 1j * as_frequencies(frequencies))) ** -2.0
 
+    def spectral_curves(self, frequencies: Floats) -> dict[str, Floats]:
+        """The unsampled spectrum and the autoregressive gain, if the model has such a part."""
+        if not self.alpha:
+            return super().spectral_curves(frequencies)
+        return {
+            "spectral density": self.continuous_spectrum(frequencies),
+            "autoregressive gain": self.autoregressive_gain(frequencies),
+        }
+
     def _at_unit_step(self) -> tuple[Floats, Floats, float]:
         """a, b and sigma^2 when time is measured in steps."""
         p, step = len(self.alpha), self.step

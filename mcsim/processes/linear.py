@@ -76,7 +76,7 @@ class LinearProcess(Process):
         changes = {"d": self.d - plain} | (
             {"ds": self._seasonal()[0] - seasonal} if seasonal else {}
         )
-        return self._from_params(self.params | changes)
+        return self.from_params(self.params | changes)
 
     def _acovf(self, nlags: int) -> Floats:
         if any(self._differences()):

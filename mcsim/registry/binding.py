@@ -9,7 +9,7 @@ from mcsim import checks, limits
 from mcsim.diagnostics import TESTS, Diagnostic
 from mcsim.errors import InputError, located, unknown
 from mcsim.estimators import Method, build_method
-from mcsim.estimators.result import ORDERS
+from mcsim.estimators.method import ORDERS
 from mcsim.options import Options
 from mcsim.processes import MODELS
 from mcsim.processes.samplers import FILTER_OPTIONS
@@ -84,13 +84,15 @@ class Binder:
             call = self._user_call(function, section, factors, Namespace(factors), supplied)
             return Source(call)
         kind = MODELS[checks.one_of("model", section.model, MODELS)]
-        self.offered |= {*kind._names(), *_SAMPLING}
-        values = {k: v for k, v in factors.items() if kind._accepts(k) or k in _SAMPLING}
+        self.offered |= {*kind.parameter_names(), *_SAMPLING}
+        values = {k: v for k, v in factors.items() if kind.accepts(k) or k in _SAMPLING}
         self.used |= values.keys()
         for key, value in plain(section.options).items():
             with located(key):
-                if not kind._accepts(key) and key not in _SAMPLING:
-                    raise unknown(f"{section.model} parameter", key, [*kind._names(), *_SAMPLING])
+                if not kind.accepts(key) and key not in _SAMPLING:
+                    raise unknown(
+                        f"{section.model} parameter", key, [*kind.parameter_names(), *_SAMPLING]
+                    )
                 if key in factors and not isinstance(value, str):
                     raise InputError("it is also a factor of the grid. Keep one of them.")
                 resolve = self._either if key in _TEXT_SAMPLING else self._numeric
@@ -99,7 +101,7 @@ class Binder:
             raise InputError("the sample size is missing. Add n to the grid: n = [100].")
         how = {key: values.pop(key) for key in _SAMPLING if key in values}
         n = checks.whole("n", how.pop("n"), 1, limits.SERIES_LENGTH)
-        model = kind._from_params(values)
+        model = kind.from_params(values)
         sampling = model._sampling(n, how.pop("method", "auto"), how)
         return Source(Call(str(section.model), model.params | {"n": n}), model, n, sampling)
 

@@ -55,7 +55,7 @@ class CellBuilder:
             names = Namespace({**source.call.options, **_orders(source), **point})
         for name, text in settings.derived.items():
             with located(f"derived.{name}"):
-                if name not in point and source and source.model and source.model._accepts(name):
+                if name not in point and source and source.model and source.model.accepts(name):
                     raise InputError("a parameter of the process can be derived only from factors.")
                 point[name] = names[name] = self._binder.evaluate(text, names)
         tests = {}

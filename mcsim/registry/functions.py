@@ -17,7 +17,7 @@ import cloudpickle
 
 from mcsim.errors import InputError, RunError, unknown
 from mcsim.hashing import digest
-from mcsim.kernels.jit import cached_apart
+from mcsim.kernel_cache import cached_apart
 from mcsim.plugins import BATCH_MARK
 from mcsim.registry import generators, modules
 from mcsim.registry.fingerprint import fingerprint

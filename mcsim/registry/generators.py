@@ -61,3 +61,10 @@ def reseed(seed: int) -> None:
             generator.seed(np.random.SeedSequence([seed, position]).generate_state(4))
         else:
             generator.seed(f"{seed} {position}")
+
+
+def seed_numba(seed: int) -> None:
+    """As `np.random.seed` does inside compiled code, where numba keeps a generator of its own."""
+    from numba import _helperlib
+
+    _helperlib.rnd_seed(_helperlib.rnd_get_np_state_ptr(), seed)

@@ -9,8 +9,8 @@ import pandas as pd
 
 from mcsim.analysis import verdicts
 from mcsim.analysis.scorecard import Score, score
-from mcsim.analysis.stored import StoredRun
 from mcsim.registry.experiment import DEFAULT_READING
+from mcsim.storage.runs import StoredRun
 
 RULE = (
     "z is our value minus the published one, over the Monte Carlo errors of both studies and the "

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 from matplotlib.figure import Figure
 
-from mcsim.analysis.stored import StoredRun
 from mcsim.errors import InputError
-from mcsim.execution.files import write_atomically
 from mcsim.reporting.drawing.canvas import image_bytes
 from mcsim.reporting.plots import KINDS, plot
+from mcsim.storage.files import write_atomically
+from mcsim.storage.runs import StoredRun
 
 FOLDER = "figures"
 _OF_ONE_TARGET, _MOST_TARGETS = ("zip", "histogram"), 3

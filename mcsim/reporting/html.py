@@ -12,9 +12,9 @@ import jinja2
 
 import mcsim
 from mcsim.analysis import verdicts
-from mcsim.analysis.stored import StoredRun
 from mcsim.reporting import evidence
 from mcsim.reporting.layout import Entry, Panel, Table, arrange, one_line, without_repeats
+from mcsim.storage.runs import StoredRun
 
 if TYPE_CHECKING:  # A notebook's table should not wait for matplotlib.
     from mcsim.reporting.figures import Picture

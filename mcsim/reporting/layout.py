@@ -8,11 +8,11 @@ from typing import Any
 
 import pandas as pd
 
-from mcsim.analysis.stored import StoredRun
 from mcsim.errors import InputError
 from mcsim.notices import printable
 from mcsim.registry import expressions
 from mcsim.registry.references import DIMENSIONS, RATES
+from mcsim.storage.runs import StoredRun
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from mcsim import checks
-from mcsim.analysis.stored import StoredRun
 from mcsim.errors import InputError
 from mcsim.reporting.drawing import performance, replications
 from mcsim.reporting.drawing.declared import declared
 from mcsim.reporting.drawing.nested_loop import nested_loop
 from mcsim.reporting.drawing.selection import Selection
+from mcsim.storage.runs import StoredRun
 
 # Each takes a Selection, and then its own choices.
 KINDS: dict[str, Callable[..., Figure]] = {

@@ -1,9 +1,9 @@
 """The formats of a table, and the files that hold them."""
 
-from mcsim.analysis.stored import StoredRun
-from mcsim.execution.files import write_atomically
 from mcsim.reporting import latex, markdown, spreadsheet, terminal
 from mcsim.reporting.layout import arrange
+from mcsim.storage.files import write_atomically
+from mcsim.storage.runs import StoredRun
 
 FORMATS = {
     "terminal": terminal.render,

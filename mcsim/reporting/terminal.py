@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from mcsim.analysis.scorecard import Score, score
-from mcsim.analysis.stored import StoredRun
 from mcsim.notices import columns
 from mcsim.reporting.layout import Entry, Panel, Table, one_line, without_repeats
+from mcsim.storage.runs import StoredRun
 
 WIDTH = 80
 MARKS = {"reproduced": "ok", "differs": "DIFF", "inconclusive": "?", "": ""}

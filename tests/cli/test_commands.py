@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import mcsim
-from mcsim.analysis import stored
+from mcsim.storage import runs as stored
 
 
 def test_list_loads_no_heavy_library():

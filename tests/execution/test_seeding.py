@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import mcsim
-from mcsim.execution import identity, plan
+from mcsim.execution import plan
+from mcsim.storage import keys
 
 BASE = {
     "replications": 300,
@@ -70,8 +71,8 @@ def test_any_change_of_design_seed_or_code_is_computed_afresh(run, monkeypatch):
         assert computed(changed) == 8
         assert changed.summary["value"][0] != first.summary["value"][0]
     assert computed(run(study(**small))) == 0
-    other_code = identity.numerical_stack() | {"mcsim code": "edited"}
-    monkeypatch.setattr(identity, "numerical_stack", lambda: other_code)
+    other_code = keys.numerical_stack() | {"mcsim code": "edited"}
+    monkeypatch.setattr(keys, "numerical_stack", lambda: other_code)
     assert computed(run(study(**small))) == 8
 
 

@@ -8,7 +8,7 @@ import sys
 import pytest
 from fault_tools import wait_for
 
-from mcsim.execution.cluster_file import read_cluster_file
+from mcsim.clusters.cluster_file import read_cluster_file
 from mcsim.hashing import PACKAGE
 
 # A job's id is its process group. `$last` is a command's last argument.

@@ -14,10 +14,10 @@ from reporting.report_samples import (
 )
 
 import mcsim
-from mcsim.analysis.stored import StoredRun
 from mcsim.errors import InputError
 from mcsim.reporting.drawing.canvas import image_bytes
 from mcsim.reporting.plots import KINDS, plot
+from mcsim.storage.runs import StoredRun
 
 CELL = "mu=0.2;n=25"
 

@@ -6,9 +6,9 @@ import pytest
 from reporting.report_samples import FORMULA, HIDDEN, MARKUP, MATHS, NOTE, copied_results
 
 import mcsim
-from mcsim.analysis import stored
 from mcsim.cli.main import main
 from mcsim.reporting.markdown import escape
+from mcsim.storage import runs as stored
 
 
 def report(out, *words):

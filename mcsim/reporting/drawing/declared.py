@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mcsim.analysis.curves import OF_SIMULATION
-from mcsim.analysis.stored import StoredRun
 from mcsim.errors import InputError
 from mcsim.reporting.drawing import canvas
+from mcsim.storage.runs import StoredRun
 
 _MOST_MARKERS = 30
 

@@ -10,13 +10,13 @@ import pandas as pd
 from mcsim import checks, status
 from mcsim.analysis import statistics
 from mcsim.analysis.statistics import Draws
-from mcsim.analysis.stored import PROBES, StoredRun, read_frame
 from mcsim.analysis.targets import target_of
 from mcsim.errors import InputError, unknown
-from mcsim.execution.outputs import SUFFIXES
-from mcsim.execution.store import read_unit
 from mcsim.registry.published import cell_key, show
 from mcsim.reporting.layout import DIMENSIONS
+from mcsim.storage.chunks import read_unit
+from mcsim.storage.outputs import SUFFIXES
+from mcsim.storage.runs import PROBES, StoredRun, read_frame
 
 Item = TypeVar("Item")
 Names = str | Sequence[str] | None

@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import Any
 
 from mcsim import checks, limits
+from mcsim.clusters.launch import python_process
 from mcsim.errors import InputError, RunError
-from mcsim.execution.launch import python_process
 
 LOOPBACK = "127.0.0.1"
 QUIET_CONFIG = {
@@ -28,12 +28,13 @@ QUIET_CONFIG = {
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
 }
+_TASK_MODULE = "mcsim.execution.tasks"
 _CONNECT_SECONDS = 5
 _MOST_RESTARTS = 100
 
 
 @dataclass(frozen=True)
-class Where:
+class ClusterChoice:
     """At most one of these is given. With none, there is a local worker for each core."""
 
     workers: int | None = None
@@ -73,14 +74,14 @@ class Pool:
 
 
 @contextmanager
-def connect(where: Where) -> Iterator[Pool]:
+def connect(where: ClusterChoice) -> Iterator[Pool]:
     if where.client is not None:
         yield Pool(where.client, 1)
         return
     with ExitStack() as stack:
         stack.enter_context(_quiet_logs())
         if where.cluster is not None:
-            from mcsim.execution.jobqueue import job_queue
+            from mcsim.clusters.jobqueue import job_queue
 
             yield stack.enter_context(job_queue(Path(where.cluster)))
         elif where.is_local:
@@ -108,7 +109,7 @@ def _quiet_logs() -> Iterator[None]:
         logging.disable(previous)
 
 
-def _remote(where: Where) -> Any:
+def _remote(where: ClusterChoice) -> Any:
     from distributed import Client
 
     address = where.scheduler
@@ -179,7 +180,7 @@ def start_scheduler(
 
 
 @contextmanager
-def head_start(where: Where) -> Iterator[Where]:
+def head_start(where: ClusterChoice) -> Iterator[ClusterChoice]:
     """Start any local workers now, so that they import their libraries while we import ours."""
     with ExitStack() as stack:
         yield replace(where, crew=_hire(where.workers, stack)) if where.is_local else where
@@ -219,7 +220,7 @@ class _Crew:
 
     def _start(self) -> "subprocess.Popen[bytes]":
         return python_process(
-            "mcsim.execution.worker", self.scratch, start_new_session=True, stdout=2
+            "mcsim.clusters.worker", self.scratch, _TASK_MODULE, start_new_session=True, stdout=2
         )
 
     def _tell(self, process: "subprocess.Popen[bytes]") -> None:

@@ -12,8 +12,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from mcsim import limits
+from mcsim.clusters.connection import LOOPBACK
 from mcsim.errors import InputError, located, unknown
-from mcsim.execution.cluster import LOOPBACK
 from mcsim.hashing import PACKAGE
 from mcsim.options import Options
 from mcsim.registry.catalogue import read_toml

@@ -7,12 +7,13 @@ import shutil
 import signal
 import sys
 import threading
+from importlib import import_module
 
 import dask
 from distributed import Worker
 
-from mcsim.execution.cluster import LOOPBACK, QUIET_CONFIG
-from mcsim.execution.launch import collect_less_often
+from mcsim.clusters.connection import LOOPBACK, QUIET_CONFIG
+from mcsim.clusters.launch import collect_less_often
 from mcsim.notices import notice
 
 
@@ -42,7 +43,7 @@ async def _serve(address: str, scratch: str, watcher: threading.Thread) -> None:
 
 def main() -> None:
     collect_less_often()
-    import mcsim.execution.tasks  # noqa: F401  Loads while the parent starts its scheduler.
+    import_module(sys.argv[2])  # What its tasks need loads while the parent starts its scheduler.
 
     address, scratch = sys.stdin.buffer.readline().decode().strip(), sys.argv[1]
     if not address:

@@ -17,9 +17,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from mcsim.clusters.cluster_file import KINDS, Certificates, ClusterFile, read_cluster_file
+from mcsim.clusters.connection import Pool, scratch_folder, start_scheduler
 from mcsim.errors import InputError, RunError, located
-from mcsim.execution.cluster import Pool, scratch_folder, start_scheduler
-from mcsim.execution.cluster_file import KINDS, Certificates, ClusterFile, read_cluster_file
 from mcsim.notices import notice, notice_once
 
 _COMMAND_SECONDS = 60.0

@@ -18,9 +18,9 @@ import pyarrow.parquet as pq
 
 from mcsim import status
 from mcsim.errors import InputError, RunError
-from mcsim.execution.files import PARTIAL, write_atomically
-from mcsim.execution.outputs import Outputs
 from mcsim.notices import notice
+from mcsim.storage.files import PARTIAL, write_atomically
+from mcsim.storage.outputs import Outputs
 
 FORMAT = 1
 REPLICATIONS = "replications"

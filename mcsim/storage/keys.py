@@ -17,8 +17,9 @@ from mcsim.registry.experiment import Call, Cell, Procedure, Source
 # Every file that can change a stored value.
 _COMPUTING = (
     *("kernels/*.py", "processes/*.py", "estimators/*.py", "diagnostics/*.py", "status.py"),
-    *("execution/identity.py", "execution/drawing.py", "execution/replicate.py"),
-    "execution/outputs.py",
+    *("storage/keys.py", "execution/drawing.py", "execution/replicate.py"),
+    "execution/returned.py",
+    "storage/outputs.py",
     "execution/guard.py",
     "registry/generators.py",
 )

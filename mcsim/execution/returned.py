@@ -1,60 +1,16 @@
-"""What estimators return, as columns with one entry for each replication."""
+"""Checking what an estimator or a test returns, and naming its columns."""
 
 import numbers
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from mcsim import status
-from mcsim.arrays import Floats, Integers
 from mcsim.errors import InputError, unknown
+from mcsim.storage.outputs import SUFFIXES
 
-SUFFIXES = ("se", "lower", "upper", "pvalue")
 _RESERVED = ("replication", "warnings")
-
-
-@dataclass
-class Outputs:
-    """Replications start to stop of one procedure. The dicts are keyed by replication."""
-
-    start: int
-    stop: int
-    status: Integers
-    columns: dict[str, Floats] = field(default_factory=dict)
-    messages: dict[int, str] = field(default_factory=dict)
-    warnings: dict[int, str] = field(default_factory=dict)
-    seconds: float = 0.0
-    timeout: float | None = None  # the limit that some replication ran into
-
-    @classmethod
-    def blank(cls, start: int, stop: int) -> "Outputs":
-        return cls(start, stop, np.full(stop - start, status.CONVERGED, np.int8))
-
-    def put(self, indices: Sequence[int], values: Mapping[str, Any]) -> None:
-        """Store `tidy` values, which hold one number or one for each index."""
-        rows = np.subtract(indices, self.start) if len(indices) > 1 else indices[0] - self.start
-        for name, value in values.items():
-            value = value if len(indices) > 1 or np.ndim(value) == 0 else value[0]
-            if name == "status":
-                self.status[rows] = np.maximum(self.status[rows], value)
-            elif name == "message":
-                texts = np.broadcast_to(value, len(indices))
-                self.messages |= {i: str(t) for i, t in zip(indices, texts, strict=True) if t}
-            else:
-                if name not in self.columns:
-                    self.columns[name] = np.full(self.stop - self.start, np.nan)
-                self.columns[name][rows] = value
-
-    def fail(self, index: int, message: str) -> None:
-        self.status[index - self.start], self.messages[index] = status.ERROR, message
-
-    def warn(self, index: int, text: str | None) -> None:
-        if text:
-            self.warnings[index] = (
-                f"{self.warnings[index]}; {text}" if index in self.warnings else text
-            )
 
 
 def tidy(returned: Any, label: str, size: int | None) -> dict[str, Any]:

@@ -1,0 +1,1 @@
+"""Where the work runs: local workers, dask schedulers and job queues."""

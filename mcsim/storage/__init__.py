@@ -1,0 +1,1 @@
+"""Everything on disk: keys, chunks, finished runs, locks and formats."""
