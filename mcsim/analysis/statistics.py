@@ -35,6 +35,7 @@ class Draws:
     lower: Floats | None = None
     upper: Floats | None = None
     pvalue: Floats | None = None
+    reference: Floats | None = None  # another estimator's values, for relative precision
 
     def take(self, rows: Any) -> "Draws":
         arrays = {k: v[rows] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
@@ -47,6 +48,7 @@ class Number:
     mcse: float = math.nan
     deviations: Floats | None = None  # their squares sum to mcse^2
     unstable: bool = False  # a few replications dominate it
+    null_deviations: Floats | None = None  # the null cell's part of a size-adjusted power's error
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,7 @@ class Statistic:
         return np.asarray(usable)
 
 
-def _from_influence(value: Any, influence: Floats, can_be_dominated: bool = True) -> Number:
+def from_influence(value: Any, influence: Floats, can_be_dominated: bool = True) -> Number:
     count = len(influence)
     if count < 2:
         return Number(float(value))
@@ -80,13 +82,13 @@ def _from_influence(value: Any, influence: Floats, can_be_dominated: bool = True
 
 
 def mean(x: Floats) -> Number:
-    return _from_influence(x.mean(), x)
+    return from_influence(x.mean(), x)
 
 
 def root_mean_square(x: Floats, correction: float = 1.0) -> Number:
     squares = x**2 * correction
     root = math.sqrt(squares.mean())
-    return _from_influence(root, squares / (2 * root) if root else squares)
+    return from_influence(root, squares / (2 * root) if root else squares)
 
 
 def standard_deviation(x: Floats) -> Number:
@@ -109,7 +111,7 @@ def quantile(x: Floats, level: float) -> Number:
     low, high, error = _bracket(level, len(x))
     below, value, above = np.quantile(x, [low, level, high])
     slope = (above - below) / (high - low)
-    number = _from_influence(value, -slope * (x <= value), can_be_dominated=False)
+    number = from_influence(value, -slope * (x <= value), can_be_dominated=False)
     beyond = min(level, 1 - level) * len(x)
     return replace(number, mcse=slope * error, unstable=beyond < 2) if len(x) > 1 else number
 
@@ -123,9 +125,16 @@ def rate(events: Flags) -> Number:
 
 
 def size_adjusted_power(pvalues: Floats, null: Floats, level: float) -> Number:
-    """Rejects below the null p-values' quantile. The error includes that quantile's own."""
+    """Rejects below the null p-values' quantile. The error includes that quantile's own.
+
+    `null` is NaN for a replication without a p-value, so that two tests' nulls stay paired.
+    """
+    known = np.isfinite(null)
+    null, null_deviations = null[known], np.zeros(len(null))
     if len(null) == 0:
         return Number(math.nan)
+    if np.array_equal(pvalues, null):  # In the null cell it is the level, by construction.
+        return Number(level, 0.0, np.zeros(len(null)), null_deviations=null_deviations)
 
     def rejections(size: float) -> Floats:
         """Ties at the critical value count in part, as in a randomised test of this size."""
@@ -137,7 +146,12 @@ def size_adjusted_power(pvalues: Floats, null: Floats, level: float) -> Number:
     rejected = rejections(level)
     power = rate(rejected > 0) if rejected.std() == 0 else mean(rejected)
     slope = (rejections(high).mean() - rejections(low).mean()) / (high - low)
-    return Number(float(rejected.mean()), math.hypot(power.mcse, slope * error), power.deviations)
+    below = null <= np.quantile(null, level, method="inverted_cdf")
+    if below.std():
+        null_deviations[known] = -slope * error * (below - below.mean()) / below.std()
+    null_deviations /= math.sqrt(len(null))
+    mcse = math.hypot(power.mcse, slope * error)
+    return Number(float(rejected.mean()), mcse, power.deviations, null_deviations=null_deviations)
 
 
 def bootstrapped(function: Callable[[Draws], float], draws: Draws) -> Number:
@@ -154,10 +168,18 @@ def paired_difference(first: Number, second: Number) -> Number:
     if first.deviations is None or second.deviations is None:
         return Number(first.value - second.value)
     deviations = first.deviations - second.deviations
-    # What an error holds beyond its deviations, as an estimated critical value, is independent.
+    variance = (deviations**2).sum()
+    # What an error holds beyond its deviations, as for a rate of zero, is independent.
     rest = first.mcse**2 + second.mcse**2 - (first.deviations**2 + second.deviations**2).sum()
-    mcse = math.sqrt((deviations**2).sum() + max(rest, 0))
-    return Number(first.value - second.value, mcse, deviations, first.unstable or second.unstable)
+    null = None
+    if first.null_deviations is not None and second.null_deviations is not None:
+        null = np.zeros(max(len(first.null_deviations), len(second.null_deviations)))
+        for sign, part in ((1, first.null_deviations), (-1, second.null_deviations)):
+            null[: len(part)] += sign * part
+            rest -= (part**2).sum()
+        variance += (null**2).sum()
+    mcse, unstable = math.sqrt(variance + max(rest, 0)), first.unstable or second.unstable
+    return Number(first.value - second.value, mcse, deviations, unstable, null)
 
 
 def _covers(draws: Any, level: float) -> Number:

@@ -4,18 +4,19 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 
 from mcsim import status
-from mcsim.analysis import statistics, targets
+from mcsim.analysis import measures, statistics, targets
 from mcsim.analysis.statistics import Draws, Number, Statistic
 from mcsim.errors import RunError, located
 from mcsim.registry.binding import diagnostic_of
 from mcsim.registry.experiment import Cell, Experiment
 from mcsim.registry.functions import UserFunction, describe
+from mcsim.registry.measures import reference_of
 from mcsim.registry.references import MODEL, OF_MODEL, THEORY
 from mcsim.registry.schema import StatisticSection
 from mcsim.storage.outputs import Outputs
@@ -52,6 +53,7 @@ class _Summariser:
         self._experiment, self._settings = experiment, experiment.settings
         self._units = {(unit.cell.label, unit.procedure.name): unit for unit in units}
         self._asymptotic_se = cache(self._compute_asymptotic_se)
+        self._draws_of = lru_cache(2)(self._read_draws)
         self._cells = {cell.label: cell for cell in experiment.cells}
         self.summary = Summary()
         with np.errstate(all="ignore"):
@@ -80,6 +82,12 @@ class _Summariser:
             if set(pair) <= kept.keys():
                 self.summary.rows += self._differences(cell, name, pair, kept)
         self.summary.rows += self._of_theory(cell)
+
+    def _read_draws(self, label: str, estimator: str) -> dict[str, Draws]:
+        if (unit := self._units.get((label, estimator))) is None:
+            return {}
+        outputs = targets.read_outputs(self._experiment, unit)
+        return targets.draws_by_target(self._experiment, unit, outputs)
 
     def _record(self, unit: Unit, outputs: Outputs, found: dict[str, Draws]) -> None:
         names = {"cell": unit.cell.label, "estimator": unit.procedure.name}
@@ -127,7 +135,10 @@ class _Summariser:
             if section.se == "asymptotic":
                 error = self._asymptotic_se(cell.label).get(target)
                 draws = replace(draws, se=np.full(len(draws.status), error) if error else None)
-            statistic = statistics.built_in(section.statistic or name, section.level, draws)
+            if (section.statistic or name) == "relative_precision":
+                reference = self._draws_of(cell.label, reference_of(self._experiment, section))
+                draws = measures.with_reference(draws, reference.get(target))
+            statistic = measures.built_in(section.statistic or name, section, draws, cell.factors)
         return (statistic, draws) if statistic and statistic.applies(draws) else None
 
     def _of_replications(
@@ -137,7 +148,9 @@ class _Summariser:
             for name in self._wanted(draws):
                 if prepared := self._prepared(cell, estimator, target, name, draws):
                     usable = prepared[0].usable(prepared[1])
-                    number = replace(_computed(*prepared, usable), deviations=None)
+                    number = replace(
+                        _computed(*prepared, usable), deviations=None, null_deviations=None
+                    )
                     yield Row(cell, estimator, target, name, number, *_counts(usable))
 
     def _differences(
@@ -160,7 +173,7 @@ class _Summariser:
                         label,
                         target,
                         name,
-                        replace(number, deviations=None),
+                        replace(number, deviations=None, null_deviations=None),
                         *_counts(usable),
                     )
 
@@ -175,10 +188,7 @@ class _Summariser:
         outputs = targets.read_outputs(self._experiment, unit)
         if (null := outputs.columns.get(f"{target}_pvalue")) is None:
             return None
-        null, level = (
-            null[np.isfinite(null) & (outputs.status != status.ERROR)],
-            section.level or 0.05,
-        )
+        null, level = np.where(outputs.status != status.ERROR, null, np.nan), section.level or 0.05
         return Statistic(
             ("pvalue",), lambda d: statistics.size_adjusted_power(d.pvalue, null, level)
         )

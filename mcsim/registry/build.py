@@ -13,6 +13,7 @@ from mcsim.registry.cells import CellBuilder
 from mcsim.registry.datasets import DataFiles
 from mcsim.registry.design import design_points
 from mcsim.registry.experiment import DEFAULT_READING, Draft, Experiment
+from mcsim.registry.measures import check_measures
 from mcsim.registry.published import read_published
 from mcsim.registry.references import check_folder_name, check_references
 from mcsim.registry.schema import Settings
@@ -126,4 +127,5 @@ def _build(
         draft.id, draft.selector, settings, reading, seed, cells, published, statistics, own
     )
     check_references(experiment)
+    check_measures(experiment)
     return experiment

@@ -45,6 +45,9 @@ class StatisticSection(Options):
     level: Annotated[float, Field(gt=0, lt=1)] | None = None
     se: Literal["estimated", "asymptotic"] = "estimated"
     null: dict[str, Any] | None = None
+    reference: str | None = None
+    null_value: Annotated[float, Field(allow_inf_nan=False)] | str | None = None
+    alternative: Literal["two-sided", "greater", "less"] | None = None
 
 
 class Theory(Options):
