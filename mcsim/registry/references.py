@@ -10,6 +10,7 @@ from mcsim.registry import datasets, expressions
 from mcsim.registry.binding import method_of
 from mcsim.registry.design import Namespace
 from mcsim.registry.experiment import Experiment
+from mcsim.registry.measures import MEASURED_RATES, MEASURES
 from mcsim.registry.published import cell_key
 from mcsim.registry.schema import StatisticSection
 
@@ -29,8 +30,9 @@ STATISTICS = (
     *OF_STATUS,
     *OF_THEORY,
     *OF_DATA,
+    *MEASURES,
 )
-RATES = ("coverage", *OF_TESTS, *OF_STATUS, "limiting_power")
+RATES = ("coverage", *MEASURED_RATES, *OF_TESTS, *OF_STATUS, "limiting_power")
 QUANTILE = re.compile(r"q(?!0+$)(\d+)")
 DIMENSIONS = ("estimator", "target", "statistic")
 THEORY, MODEL = "theory", "model"
