@@ -29,7 +29,9 @@ class Diagnostic(Options):
 
     name: ClassVar[str]
     batch: ClassVar[bool] = True
-    late_options: ClassVar[frozenset[str]] = frozenset()
+    late_options: ClassVar[frozenset[str]] = frozenset({"corrected"})
+
+    corrected: Literal[False] = False
 
     def check_method(self, method: Any, n: int) -> None:
         """Refuse a method, on series of length n, whose fits this test does not apply to."""

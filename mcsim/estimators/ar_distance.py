@@ -44,6 +44,7 @@ class ArDistance(LongAutoregression, Bounded):
     name: ClassVar[str] = "ar_distance"
 
     m: Lags | None = None
+    cancelling_roots: Literal["allow"] = "allow"
 
     def _check_options(self) -> None:
         if self.m and self.m < 1 + self.ar + self.ma:

@@ -27,6 +27,8 @@ class Conditional(Seasonal):
 
     centre: Literal["sample", "none", "estimate"] = "sample"  # type: ignore[assignment]
     memory: Literal["both", "d", "ds", "none"] | None = None
+    arma_bound: Literal[1000] = 1000
+    cancelling_roots: Literal["allow"] = "allow"
 
     def _check_options(self) -> None:
         super()._check_options()

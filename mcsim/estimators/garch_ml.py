@@ -28,6 +28,7 @@ class GarchMl(Conditional):
     alpha: Order = 0
     beta: Order = 0
     information_at: Literal["estimates", "truth"] = "estimates"
+    errors: Literal["information"] = "information"
 
     @property
     def family(self) -> str:

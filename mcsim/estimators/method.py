@@ -44,7 +44,7 @@ class Method(Options):
 
     name: ClassVar[str]
     batch: ClassVar[bool] = True
-    late_options: ClassVar[frozenset[str]] = frozenset()
+    late_options: ClassVar[frozenset[str]] = frozenset({"errors", "cancelling_roots"})
     takes_gaps: ClassVar[bool] = False
     exact_predictor: ClassVar[bool] = False
 

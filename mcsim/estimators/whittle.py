@@ -1,7 +1,7 @@
 """The Whittle estimator for ARFIMA, SARFIMA and CARFIMA (Tsai and Chan 2003, section 3)."""
 
 from functools import lru_cache
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -33,6 +33,7 @@ class Whittle(Seasonal, Continuous):
     exact_predictor: ClassVar[bool] = True
 
     aliases: Annotated[int, Field(ge=1, le=10_000)] | None = None
+    errors: Literal["asymptotic"] = "asymptotic"
 
     def _check_options(self) -> None:
         super()._check_options()
