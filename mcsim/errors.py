@@ -9,6 +9,10 @@ class InputError(ValueError):
     """Bad input. The message names the cause and the remedy; the command line exits 2."""
 
 
+class SetupError(InputError):
+    """A setting of the machine rules the work out, so it is no replication's own failure."""
+
+
 class RunError(RuntimeError):
     """A run could not finish. Finished work is stored; the command line exits 1."""
 

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mcsim import checks, limits
 from mcsim.analysis.summary import Summary, summarise
 from mcsim.api.storing import store_run, write_plan
-from mcsim.clusters.connection import ClusterChoice, Pool, connect
+from mcsim.clusters.connection import ClusterChoice, connect
 from mcsim.errors import InputError
 from mcsim.execution.plan import Plan
 from mcsim.notices import notice
@@ -19,6 +19,9 @@ from mcsim.registry.experiment import Experiment
 from mcsim.storage.files import locked, require_writable
 from mcsim.storage.runs import StoredRun
 from mcsim.storage.units import Unit, units_of
+
+if TYPE_CHECKING:
+    from mcsim.execution.dispatch import Dispatcher
 
 MAX_REPS = 100_000
 
@@ -80,19 +83,23 @@ class _Workers:
 
     def __init__(self, request: Request, stack: ExitStack) -> None:
         self._request, self._stack, self.computed = request, stack, 0
-        self._dispatcher = None if request.where.is_local else self._connect()
+        self._dispatcher: Dispatcher | None = None
+        if not request.where.is_local:
+            self.dispatcher()
 
-    def _connect(self) -> Any:
-        pool: Pool = self._stack.enter_context(connect(self._request.where))
-        from mcsim.execution.dispatch import Dispatcher, check_workers  # Imports dask.
+    def dispatcher(self) -> "Dispatcher":
+        if self._dispatcher is None:
+            pool = self._stack.enter_context(connect(self._request.where))
+            from mcsim.execution import dispatch, worker_check  # These import dask.
 
-        check_workers(pool)
-        return Dispatcher(pool, self._request.progress)
+            worker_check.check_workers(pool)
+            self._dispatcher = dispatch.Dispatcher(pool, self._request.progress)
+            self._stack.callback(self._dispatcher.close)
+        return self._dispatcher
 
     def complete(self, plan: Plan) -> None:
         if plan.total:
-            self._dispatcher = self._dispatcher or self._connect()
-            self._dispatcher.complete(plan)
+            self.dispatcher().complete(plan)
             self.computed += plan.total
 
 

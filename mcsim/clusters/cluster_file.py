@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from mcsim import limits
-from mcsim.clusters.connection import LOOPBACK
+from mcsim.clusters.scheduler import LOOPBACK
 from mcsim.errors import InputError, located, unknown
 from mcsim.hashing import PACKAGE
 from mcsim.options import Options

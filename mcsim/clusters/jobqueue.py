@@ -18,7 +18,8 @@ from pathlib import Path
 from typing import Any
 
 from mcsim.clusters.cluster_file import KINDS, Certificates, ClusterFile, read_cluster_file
-from mcsim.clusters.connection import Pool, scratch_folder, start_scheduler
+from mcsim.clusters.pool import Pool
+from mcsim.clusters.scheduler import scratch_folder, start_scheduler
 from mcsim.errors import InputError, RunError, located
 from mcsim.notices import notice, notice_once
 
@@ -45,7 +46,7 @@ def job_queue(path: Path) -> Iterator[Pool]:
                 ) from None
         fleet = _Fleet(settings, certificates, client.cluster, Path(scratch))
         stack.callback(fleet.close)
-        yield Pool(client, 1, fleet.tend, is_ours=True)
+        yield Pool(client, fleet.tend, is_ours=True)
 
 
 def _certificates(settings: ClusterFile, stack: ExitStack) -> Certificates | None:

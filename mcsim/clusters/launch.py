@@ -4,8 +4,10 @@ import gc
 import os
 import subprocess
 import sys
-from typing import Any
+from collections.abc import Coroutine
+from typing import Any, BinaryIO
 
+_CREATE_NEW_PROCESS_GROUP = 0x200
 _THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 # Otherwise glibc returns each batch's memory to the system, and faults it in again for the next.
 _KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
@@ -25,3 +27,29 @@ def python_process(module: str, *arguments: str, **options: Any) -> "subprocess.
     environment["PYTHONPATH"] = os.pathsep.join(os.path.abspath(path) for path in sys.path)
     command = [sys.executable, "-P", "-m", module, *arguments]
     return subprocess.Popen(command, stdin=subprocess.PIPE, env=environment, **options)
+
+
+def own_group() -> dict[str, Any]:
+    """The options of `subprocess` that keep Ctrl-C from reaching a process."""
+    if sys.platform == "win32":
+        return {"creationflags": _CREATE_NEW_PROCESS_GROUP}
+    return {"start_new_session": True}
+
+
+def private_input() -> BinaryIO:
+    """Take standard input for ourselves, and leave an empty one for everything else.
+
+    On Windows a library that inspects it as it loads, as SciPy's do, waits for any pending read.
+    """
+    ours = os.fdopen(os.dup(0), "rb")
+    with open(os.devnull, "rb") as empty:
+        os.dup2(empty.fileno(), 0)
+    return ours
+
+
+def run_async(coroutine: Coroutine[Any, Any, Any]) -> Any:
+    """On a selector loop, since dask does not work with Windows' default one."""
+    import asyncio
+
+    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+        return runner.run(coroutine)

@@ -1,6 +1,6 @@
 """A local dask worker. It reads the scheduler's address from its parent, and ends with it."""
 
-import asyncio
+import json
 import logging
 import os
 import shutil
@@ -8,26 +8,41 @@ import signal
 import sys
 import threading
 from importlib import import_module
+from typing import Any, BinaryIO, NoReturn
 
 import dask
-from distributed import Worker
+from distributed import Security, Worker
 
-from mcsim.clusters.connection import LOOPBACK, QUIET_CONFIG
-from mcsim.clusters.launch import collect_less_often
+from mcsim.clusters.launch import collect_less_often, private_input, run_async
+from mcsim.clusters.scheduler import LOOPBACK, QUIET_CONFIG
 from mcsim.notices import notice
 
 
-def _end_with_parent(scratch: str) -> None:
-    sys.stdin.buffer.read()
+def _end_with_parent(parent: BinaryIO, scratch: str) -> NoReturn:
+    parent.read()
     shutil.rmtree(scratch, ignore_errors=True)  # The parent was killed, and so could not.
     if hasattr(os, "killpg") and os.getpgrp() == os.getpid():
         os.killpg(os.getpid(), signal.SIGKILL)  # Our own group: this process and its children.
     os._exit(0)
 
 
-async def _serve(address: str, scratch: str, watcher: threading.Thread) -> None:
+async def _serve(greeting: dict[str, Any], scratch: str, watcher: threading.Thread) -> NoReturn:
+    try:
+        await _work(greeting, scratch, watcher)
+        reason = "it lost the scheduler"
+    except Exception as error:
+        reason = str(error)
+    if watcher.is_alive():
+        watcher.join(1)  # If the parent's death is the cause, this process ends here.
+    notice(f"A local worker stopped: {reason}.")
+    os._exit(1)
+
+
+async def _work(greeting: dict[str, Any], scratch: str, watcher: threading.Thread) -> None:
+    keys = greeting["keys"]
     worker = Worker(
-        address,
+        greeting["address"],
+        security=Security(require_encryption=True, **keys) if keys else None,
         nthreads=1,
         host=LOOPBACK,
         dashboard=False,
@@ -43,23 +58,15 @@ async def _serve(address: str, scratch: str, watcher: threading.Thread) -> None:
 
 def main() -> None:
     collect_less_often()
+    parent, scratch = private_input(), sys.argv[1]
     import_module(sys.argv[2])  # What its tasks need loads while the parent starts its scheduler.
 
-    address, scratch = sys.stdin.buffer.readline().decode().strip(), sys.argv[1]
-    if not address:
-        _end_with_parent(scratch)
-    watcher = threading.Thread(target=_end_with_parent, args=(scratch,), daemon=True)
+    if not (greeting := parent.readline()):
+        _end_with_parent(parent, scratch)
+    watcher = threading.Thread(target=_end_with_parent, args=(parent, scratch), daemon=True)
     logging.disable(logging.CRITICAL)
-    with dask.config.set(QUIET_CONFIG), asyncio.Runner() as runner:
-        try:
-            runner.run(_serve(address, scratch, watcher))
-            reason = "it lost the scheduler"
-        except Exception as error:
-            reason = str(error)
-        if watcher.is_alive():
-            watcher.join(1)  # If the parent's death is the cause, this process ends here.
-        notice(f"A local worker stopped: {reason}.")
-        os._exit(1)
+    with dask.config.set(QUIET_CONFIG):
+        run_async(_serve(json.loads(greeting), scratch, watcher))
 
 
 if __name__ == "__main__":

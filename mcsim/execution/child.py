@@ -8,17 +8,22 @@ import queue
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import mcsim
+from mcsim.clusters.launch import private_input
+from mcsim.errors import RunError
+from mcsim.execution.environment import explained
 from mcsim.execution.guard import Guard
 from mcsim.execution.replicate import Chunk, replicate
 from mcsim.hashing import source_digest
 from mcsim.kernel_cache import compile_listeners
 from mcsim.storage.keys import numerical_stack
+from mcsim.storage.outputs import Outputs
 
 # What client, worker and child must share. Hashed now, so that a worker that outlives an upgrade
 # reports the code that it has loaded.
@@ -43,6 +48,12 @@ class Request:
     announces: bool  # whether each call waits until the worker has noted it
 
 
+@dataclass(frozen=True)
+class Answer:
+    results: list[Outputs]
+    seconds: float  # without the time that this process took to start
+
+
 @dataclass
 class _AnnouncingGuard(Guard):
     announce: Callable[[Place], None] = lambda place: None
@@ -55,16 +66,17 @@ class _AnnouncingGuard(Guard):
 
 def _answer(request: Request, marker: Any, announce: Callable[[Place], None]) -> Any:
     if request.stack != STACK:
-        return "mcsim or a library changed on a worker's disk after it started. Restart the worker."
+        return RunError(
+            "mcsim or a library changed on a worker's disk after it started. Restart the worker."
+        )
     guard = _AnnouncingGuard(marker, request.faults, request.one_by_one, own_process=True)
     if request.announces:
         guard.announce = announce
     try:
-        return replicate(request.chunk, guard)
-    except MemoryError:
-        return "a worker ran out of memory. Use fewer workers or a smaller n."
+        began = time.perf_counter()
+        return Answer(replicate(request.chunk, guard), time.perf_counter() - began)
     except Exception as error:
-        return f"{type(error).__name__}: {error}".removeprefix("RunError: ")
+        return explained(error)
 
 
 def _serve(handle: str) -> None:
@@ -73,8 +85,7 @@ def _serve(handle: str) -> None:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # What the user's code prints must not mix with the replies.
-    requests = os.fdopen(os.dup(0), "rb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    requests = private_input()
     if os.name == "posix":
         shared = mmap.mmap(int(handle), MARKER_BYTES)
     else:
@@ -83,7 +94,7 @@ def _serve(handle: str) -> None:
     inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
     def send(reply: Any) -> None:
-        """The outputs, an error's message, the place of the next call, or COMPILING."""
+        """An `Answer`, an error, the place of the next call, or COMPILING."""
         replies.write(pickle.dumps(reply))
         replies.flush()
 

@@ -1,148 +1,94 @@
-"""Sending chunks to dask, a bounded number at a time, and storing each as it returns."""
+"""Sending tasks to dask, a bounded number at a time, and handing on what comes back."""
 
 import asyncio
 import pickle
-import sys
-import threading
+import queue
 import time
 import uuid
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-import dask
-from dask.utils import parse_timedelta
-from distributed import KilledWorker, get_worker
+from distributed import KilledWorker
 
-from mcsim.clusters.connection import Pool
-from mcsim.errors import InputError, RunError
+from mcsim.clusters.pool import Pool, patience
+from mcsim.errors import RunError, SetupError
 from mcsim.execution.isolation import too_many
-from mcsim.execution.plan import Piece, Plan
+from mcsim.execution.plan import Bundle, ChunkList, Order, Work
 from mcsim.execution.progress import Meter
-from mcsim.execution.tasks import COMPILING_TOPIC, STACK, Done, Task
+from mcsim.execution.replicate import Chunk
+from mcsim.execution.tasks import COMPILING_TOPIC, STACK, Reply, Task
+from mcsim.execution.worker_check import entry_point, refusal
 from mcsim.notices import COMPILING, notice, notice_once
-from mcsim.storage.chunks import write_chunk
+from mcsim.storage.outputs import Outputs
 
 _MOST_LOSSES = 4
 _MOST_FAULTS = 10
+_MOST_TASKS_A_THREAD = 64
+_TASKS_IN_MESSAGE = 100
+_ROUND_SECONDS = 0.25
 _PARTING_SECONDS = 3
 _RESUME = "Finished work is kept: run the same command to resume."
 
 
-def _entry_point() -> Callable[..., Any]:
-    """A function that travels as code, so it can report on a worker that has no mcsim.
-
-    The scheduler sees only this function and bytes, and so needs no mcsim either.
-    """
-
-    def stop_profiler(worker: Any) -> None:
-        """It calls sys._current_frames, in which Python 3.11 may collect garbage and deadlock."""
-        profiler = worker.periodic_callbacks.get("profile")
-        if sys.version_info[:2] == (3, 11) and profiler and profiler.is_running():
-            worker.loop.add_callback(profiler.stop)
-
-    def perform(
-        expected: dict[str, str],
-        action: str | None = None,
-        argument: Any = None,
-        dask_worker: Any = None,  # given by Client.run, but not to a task
-    ) -> Any:
-        """The action's result, or a list of the ways in which this worker differs."""
-        stop_profiler(dask_worker or get_worker())
-        try:
-            from mcsim.execution import tasks
-
-            found = tasks.STACK
-        except Exception as error:
-            return [f"cannot import mcsim ({error})"]
-        wrong = [
-            f"has {k} {found.get(k)}, not {v}" for k, v in expected.items() if found.get(k) != v
-        ]
-        return wrong or (action and getattr(tasks, action)(argument))
-
-    return perform
-
-
-def _patience() -> float:
-    """How long a silent peer may take to answer, as dask is configured."""
-    return float(parse_timedelta(dask.config.get("distributed.comm.timeouts.tcp")))
-
-
-def _refusal(worker: str, differences: list[str]) -> str:
-    return (
-        f"refusing {worker}: it {' and '.join(differences)}. Install the same mcsim and libraries "
-        "there as here, and restart it."
-    )
-
-
-def check_workers(pool: Pool) -> None:
-    """Workers that join later are checked by each task that they take."""
-    if pool.is_local:
-        return
-    try:
-        reports = pool.client.run(
-            _entry_point(), STACK, on_error="return", callback_timeout=_patience()
-        )
-    except TimeoutError:
-        return  # Some worker is slow, and its tasks will check it.
-    except Exception as error:
-        raise InputError(_refusal("the cluster", [f"cannot run our code ({error})"])) from None
-    for worker, report in reports.items():
-        if report and not isinstance(report, OSError):  # That one has just died.
-            differences = report if isinstance(report, list) else [f"cannot run code ({report})"]
-            raise InputError(_refusal(f"the worker {worker}", differences))
-
-
-@dataclass
-class _Flight:
-    piece: Piece
+@dataclass(frozen=True)
+class _Sent:
+    bundle: Bundle
     losses: int = 0  # how often dask gave up on it because its workers died
-    trail: str | None = None
-    fetch_seconds: float = 2.0
+    call_log: str | None = None
 
 
 class Dispatcher:
+    """Runs work on a pool. Only the calling thread touches the work, and so the disk."""
+
     def __init__(self, pool: Pool, show_progress: bool) -> None:
         self._pool, self._client, self._show_progress = pool, pool.client, show_progress
-        self._run, self._perform = uuid.uuid4().hex, _entry_point()
-        self._flights: dict[Any, _Flight] = {}
-        self._landing = threading.Event()
+        self._run, self._perform = uuid.uuid4().hex, entry_point()
+        self._in_flight: dict[Any, _Sent] = {}  # by future
+        self._seconds_in_flight = 0.0
+        self._arrivals: queue.SimpleQueue[tuple[Any, Any]] = queue.SimpleQueue()
         self._tried: Counter[object] = Counter()
         self._faults: Counter[object] = Counter()
         self._threads, self._counted, self._is_lost = 0, 0.0, False
 
-    def complete(self, plan: Plan) -> None:
+    def compute(
+        self, chunks: Sequence[Chunk], timeout: float, places: Sequence[str]
+    ) -> list[list[Outputs]]:
+        """Each chunk's outputs, which are not stored. `places` names the chunks in errors."""
+        work = ChunkList(chunks, timeout, places)
+        self._drive(work, show_progress=False)
+        return work.results
+
+    def complete(self, work: Work) -> None:
+        self._drive(work, self._show_progress)
+
+    def close(self) -> None:
+        """Leave nothing of ours on a cluster that outlives the run."""
+        if not (self._pool.is_ours or self._is_lost) and self._client.status == "running":
+            with suppress(Exception):
+                self._client.unsubscribe_topic(COMPILING_TOPIC)
+                arguments = self._perform, self._run, "end_run", STACK
+                self._client.run(*arguments, on_error="ignore", callback_timeout=_PARTING_SECONDS)
+
+    def _drive(self, work: Work, show_progress: bool) -> None:
         try:
             self._talk(
                 self._client.subscribe_topic, COMPILING_TOPIC, lambda _: notice_once(COMPILING)
             )
-            with Meter(plan.total, self._show_progress) as meter:
-                while plan.unfinished:
-                    left = plan.seconds_left()
-                    self._pool.tend(plan.unfinished, left)
+            with Meter(work.total, show_progress) as meter:
+                while work.unfinished:
+                    left = work.seconds_left()
+                    self._pool.tend(work.unfinished, left)
                     self._count_threads()
-                    meter.update(plan.unfinished, left and left / max(self._threads, 1))
-                    self._fill(plan)
-                    self._landing.wait(0.25)
-                    self._landing.clear()
-                    # A result that died with its worker is "lost" until dask has made it again.
-                    for future in [f for f in self._flights if f.status not in ("pending", "lost")]:
-                        self._land(future, plan)
+                    meter.update(work.unfinished, left and left / max(self._threads, 1))
+                    self._receive(work, wait=not self._fill(work))
         finally:
-            self._withdraw()
-
-    def _withdraw(self) -> None:
-        """Leave nothing of ours on a cluster that outlives the run."""
-        while self._flights:
-            self._flights.popitem()[0].release()
-        if not (self._pool.is_ours or self._is_lost) and self._client.status == "running":
-            with suppress(Exception):
-                self._client.unsubscribe_topic(COMPILING_TOPIC)
-                arguments = self._perform, STACK, "end_run", self._run
-                self._client.run(*arguments, on_error="ignore", callback_timeout=_PARTING_SECONDS)
+            self._seconds_in_flight = 0.0
+            while self._in_flight:
+                self._in_flight.popitem()[0].release()
 
     def _lost(self, reason: object) -> RunError:
         self._is_lost = True
@@ -161,7 +107,7 @@ class Dispatcher:
 
         async def ask() -> Any:
             answer = asyncio.ensure_future(getattr(self._client.scheduler, question)(**options))
-            deadline = time.monotonic() + _patience()
+            deadline = time.monotonic() + patience()
             while self._client.status == "running" and time.monotonic() < deadline:
                 if (await asyncio.wait([answer], timeout=0.25))[0]:
                     return answer.result()
@@ -171,79 +117,129 @@ class Dispatcher:
         return self._talk(self._client.sync, ask)
 
     def _count_threads(self) -> None:
-        if self._pool.is_local:
-            self._threads = self._pool.capacity
+        if self._pool.count_threads:
+            self._threads = self._pool.count_threads()
         elif time.monotonic() - self._counted > 1:
             threads = sum(self._ask("ncores").values())
             if not threads and (self._threads or not self._counted):
                 notice("Waiting for workers to join the scheduler.")
             self._threads, self._counted = threads, time.monotonic()
 
-    def _fill(self, plan: Plan) -> None:
-        """Two chunks a thread keep the workers busy, and memory flat however long the run."""
-        threads = max(self._threads, self._pool.capacity)
-        while len(self._flights) < 2 * threads and (piece := plan.take(threads)):
-            self._send(_Flight(piece))
+    def _fill(self, work: Work) -> bool:
+        """Send more tasks, and say whether yet more are due.
 
-    def _send(self, flight: _Flight) -> None:
-        piece = flight.piece
-        task = Task(piece.chunk(), self._run, piece.experiment.settings.timeout, flight.trail)
-        arguments = self._perform, STACK, "perform", pickle.dumps(task)
-        future = self._talk(self._client.submit, *arguments, key=f"mcsim-{uuid.uuid4().hex}")
-        self._flights[future] = flight
-        future.add_done_callback(lambda _: self._landing.set())
+        Two a thread keep the workers busy, and memory flat however long the run. A cluster that
+        scales by its queue is also shown a backlog.
+        """
+        threads, tasks = max(self._threads, 1), list[_Sent]()
+        while len(tasks) < _TASKS_IN_MESSAGE:
+            count = len(self._in_flight) + len(tasks)
+            is_spare = count >= 2 * threads
+            has_backlog = self._seconds_in_flight >= self._pool.backlog_seconds * threads
+            if is_spare and (has_backlog or count >= _MOST_TASKS_A_THREAD * threads):
+                break
+            if (bundle := work.take(threads)) is None:
+                break
+            tasks.append(_Sent(bundle))
+            self._seconds_in_flight += bundle.expected_seconds
+            if is_spare and bundle.expected_seconds < bundle.allowed_seconds / 8:
+                break  # Its speed is still being learnt, and later tasks will be better cut.
+        self._send(tasks)
+        return len(tasks) == _TASKS_IN_MESSAGE
 
-    def _land(self, future: Any, plan: Plan) -> None:
-        flight = self._flights[future]
-        piece = flight.piece
-        try:
-            reply = future.result(timeout=flight.fetch_seconds)
-        except TimeoutError:  # The link is slow, or the result has just died with its worker.
-            self._ask("ncores")
-            flight.fetch_seconds *= 2
+    def _send(self, tasks: list[_Sent]) -> None:
+        if not tasks:
             return
-        except KilledWorker:
-            reply = None
-        except (CancelledError, asyncio.CancelledError):
-            raise self._lost("it dropped our tasks") from None
-        except Exception as error:
-            self._ask("ncores")
-            raise RunError(f"{piece.place}: a worker failed with {error!r}. {_RESUME}") from None
+        payloads = []
+        for sent in tasks:
+            chunks = [(order.chunk, order.timeout) for order in sent.bundle.orders]
+            task = Task(chunks, self._run, sent.bundle.allowed_seconds, sent.call_log)
+            payloads.append(pickle.dumps(task))
+        keys = [f"mcsim-{uuid.uuid4().hex}" for _ in tasks]
+        futures = self._talk(
+            self._client.map, self._perform, payloads, key=keys, action="perform", expected=STACK
+        )
+        self._in_flight.update(zip(futures, tasks, strict=True))
+        self._client.loop.add_callback(self._fetch_all, futures)
+
+    async def _fetch_all(self, futures: list[Any]) -> None:
+        """On the client's loop, which fetches results together and waits out any that are lost."""
+
+        async def fetch(future: Any) -> None:
+            try:
+                self._arrivals.put((future, await future))
+            except (Exception, asyncio.CancelledError) as error:
+                self._arrivals.put((future, error))
+
+        await asyncio.gather(*map(fetch, futures))
+
+    def _receive(self, work: Work, wait: bool) -> None:
+        """Take in what has arrived, but not for so long that the workers run dry."""
+        with suppress(queue.Empty):
+            arrival = self._arrivals.get(wait, _ROUND_SECONDS)
+            deadline = time.monotonic() + _ROUND_SECONDS
+            self._take_in(*arrival, work)
+            while time.monotonic() < deadline:
+                self._take_in(*self._arrivals.get_nowait(), work)
+        if self._client.status != "running":
+            raise self._lost("connection closed")
+
+    def _take_in(self, future: Any, reply: Any, work: Work) -> None:
+        if future not in self._in_flight:  # It was withdrawn.
+            return
+        sent = self._in_flight[future]
+        orders = sent.bundle.orders
+        if not isinstance(reply, Reply | KilledWorker):
+            raise self._failure(future, reply, orders[0].place)
+        del self._in_flight[future]
+        future.release()
+        self._seconds_in_flight -= sent.bundle.expected_seconds
+        if isinstance(reply, KilledWorker):
+            self._send_again(sent)
+            return
+        for order, done in zip(orders, reply.done, strict=False):
+            work.finish(order, done.results, done.seconds)
+            self._count_faults(order, done.faults)
+        if isinstance(reply.error, SetupError):
+            raise reply.error
+        if reply.error:
+            raise RunError(f"{orders[len(reply.done)].place}: {reply.error} {_RESUME}")
+        for order in reversed(orders[len(reply.done) :]):
+            work.give_back(order)
+
+    def _failure(self, future: Any, reply: Any, place: str) -> RunError:
         if isinstance(reply, list):
             holders = self._ask("who_has", keys=[future.key]).get(future.key)
             worker = f"the worker {holders[0]}" if holders else "a worker"
-            raise RunError(f"{_refusal(worker, reply)} {_RESUME}")
-        del self._flights[future]
-        future.release()
-        if reply is None:
-            self._send_again(flight)
-        elif isinstance(reply, Done):
-            for unit, out in zip(piece.units, reply.results, strict=True):
-                write_chunk(unit.folder, out)
-            plan.finish(piece, reply.seconds)
-            self._count_faults(piece, reply.faults)
-        else:
-            raise RunError(f"{piece.place}: {reply} {_RESUME}")
+            return RunError(f"{refusal(worker, reply)} {_RESUME}")
+        if isinstance(reply, CancelledError | asyncio.CancelledError):
+            return self._lost("it dropped our tasks")
+        self._ask("ncores")  # The loss of the scheduler is the likelier cause.
+        return RunError(f"{place}: a worker failed with {reply!r}. {_RESUME}")
 
-    def _count_faults(self, piece: Piece, faults: list[str]) -> None:
+    def _count_faults(self, order: Order, faults: list[str]) -> None:
         """Each costs seconds or a whole timeout, so code that mostly crashes must end the run."""
-        for group in (piece.place, piece.track):
-            self._tried[group] += piece.stop - piece.start
+        for group in filter(None, (order.place, order.family)):
+            self._tried[group] += order.chunk.stop - order.chunk.start
             self._faults[group] += len(faults)
             if faults and self._faults[group] >= max(_MOST_FAULTS, self._tried[group] / 2):
                 reason = too_many(self._faults[group], faults[0])
-                raise RunError(f"{piece.place}: {reason} {_RESUME}")
+                raise RunError(f"{order.place}: {reason} {_RESUME}")
 
-    def _send_again(self, flight: _Flight) -> None:
-        """With a trail, by which a worker finds the call that kills it and leaves that out."""
-        piece, trail = flight.piece, flight.trail or f"mcsim-trail-{uuid.uuid4().hex}"
-        if flight.losses + 1 < _MOST_LOSSES:
-            self._send(_Flight(piece, flight.losses + 1, trail))
+    def _send_again(self, sent: _Sent) -> None:
+        """Each chunk alone, with a log by which a worker finds the call that kills it."""
+        if sent.losses + 1 < _MOST_LOSSES:
+            again = []
+            for order in sent.bundle.orders:
+                call_log = sent.call_log or f"mcsim-calls-{uuid.uuid4().hex}"
+                again.append(_Sent(Bundle([order]), sent.losses + 1, call_log))
+            self._send(again)
             return
-        places = self._ask("get_metadata", keys=[trail], default=None) or ()
-        suspects = [index for index, _ in places if index >= 0]
+        (order,) = sent.bundle.orders
+        calls = self._ask("get_metadata", keys=[sent.call_log], default=None) or ()
+        suspects = [index for index, _ in calls if index >= 0]
         last = f", most recently replication {suspects[-1]}" if suspects else ""
         raise RunError(
-            f"{piece.place}: replications {piece.start} to {piece.stop - 1} keep killing their "
-            f"workers{last}. Check memory, or try them with `mcsim replay`. {_RESUME}"
+            f"{order.place}: replications {order.chunk.start} to {order.chunk.stop - 1} keep "
+            f"killing their workers{last}. Check memory, or try them with `mcsim replay`. {_RESUME}"
         )

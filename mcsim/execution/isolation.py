@@ -12,7 +12,6 @@ import signal
 import subprocess
 import tempfile
 import threading
-import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -20,7 +19,8 @@ from typing import Any
 
 from mcsim.clusters.launch import python_process
 from mcsim.errors import RunError
-from mcsim.execution.child import COMPILING, MARKER_BYTES, STACK, Place, Request
+from mcsim.execution import environment
+from mcsim.execution.child import COMPILING, MARKER_BYTES, STACK, Answer, Place, Request
 from mcsim.execution.guard import PROCESS, WHOLE_BATCH
 from mcsim.execution.replicate import Chunk
 from mcsim.kernel_cache import compile_listeners
@@ -42,14 +42,20 @@ class Watch:
     killers: Sequence[Place] = ()  # calls known to take the worker down with them
 
 
+class Abandoned(Exception):
+    """Nobody waits for the chunk any more."""
+
+
 class _Fault(Exception):
-    def __init__(self, place: Place, message: str, hung: bool) -> None:
+    def __init__(self, place: Place, message: str, hung: bool, cause: str | None) -> None:
         self.place, self.message, self.hung = place, message, hung
+        self.outside_cause = cause
 
 
 class _Child:
     def __init__(self, run: str) -> None:
         self.run, self.is_busy = run, False
+        self._memory_kills = environment.memory_kills()
         with tempfile.TemporaryFile(buffering=0) as file:  # Nameless, so no kill leaves it behind.
             file.write(bytes(MARKER_BYTES))
             options: dict[str, Any] = {"stdout": subprocess.PIPE}
@@ -82,7 +88,7 @@ class _Child:
             self._process.stdin.write(pickle.dumps(message))
             self._process.stdin.flush()
 
-    def ask(self, request: Request, watch: Watch) -> list[Outputs]:
+    def ask(self, request: Request, watch: Watch) -> Answer:
         self._marker[0], self._marker[1], self.is_busy = _NOWHERE, 0, True
         try:
             self._tell(request)
@@ -90,46 +96,50 @@ class _Child:
             if reply is None:
                 code = self._process.returncode
                 how = signal.strsignal(-code) if code < 0 else f"exit code {code}"
-                raise self._fault(f"crashed its process ({how})", False)
+                message = environment.KILLED if code == -9 else f"crashed its process ({how})"
+                cause = environment.outside_cause(code, self._memory_kills)
+                raise self._fault(message, False, cause)
         except BaseException:
             self.close()
             raise
         finally:
             self.is_busy = False
-        if isinstance(reply, str):
-            raise RunError(reply)
-        return list(reply)
+        if not isinstance(reply, Answer):
+            raise reply
+        return reply
 
     def _wait(self, watch: Watch) -> Any:
         """The child's last word on a request, or None if it died."""
-        calls, since = self._marker[2], time.monotonic()
+        # Time is counted in ticks, so that a suspended job or a sleeping laptop is not a hang.
+        calls, waited, tick = self._marker[2], 0.0, min(watch.timeout / 4, 1.0)
         while not watch.is_abandoned():
             try:
-                reply = self._replies.get(timeout=min(watch.timeout / 4, 1.0))
+                reply = self._replies.get(timeout=tick)
             except queue.Empty:
                 if not self.is_alive:  # Something that it forked still holds the pipe.
                     return None
                 # Imports come before the first call, and are not a replication's fault.
-                limit = watch.timeout + _IMPORT_SECONDS * (self._marker[0] == _NOWHERE)
+                grace = _IMPORT_SECONDS if self._marker[0] == _NOWHERE else 0.0
+                waited += tick
                 if self._marker[2] != calls:
-                    calls, since = self._marker[2], time.monotonic()
-                elif time.monotonic() - since > limit:
+                    calls, waited = self._marker[2], 0.0
+                elif waited > watch.timeout + grace:
                     raise self._fault(f"hung: no result within {watch.timeout:g} s", True) from None
                 continue
             if reply is COMPILING:
                 for listener in compile_listeners:
                     listener()
-                calls, since = self._marker[2], time.monotonic() + _COMPILE_SECONDS
+                calls, waited = self._marker[2], -_COMPILE_SECONDS
             elif isinstance(reply, tuple) and watch.before_call:
                 watch.before_call(reply)
                 self._tell(None)
-                since = time.monotonic()
+                waited = 0.0
             else:
                 return reply
-        raise RunError("the run has ended.")
+        raise Abandoned
 
-    def _fault(self, message: str, hung: bool) -> _Fault:
-        return _Fault((self._marker[0], self._marker[1]), message, hung)
+    def _fault(self, message: str, hung: bool, cause: str | None = None) -> _Fault:
+        return _Fault((self._marker[0], self._marker[1]), message, hung, cause)
 
     def close(self) -> None:
         self._process.kill()
@@ -155,28 +165,33 @@ def end_run(run: str) -> None:
             child.close()
 
 
-def replicate_isolated(chunk: Chunk, run: str, watch: Watch) -> tuple[list[Outputs], list[str]]:
-    """Rerun the chunk without each call that hangs, or that crashes twice. Also describes those."""
-    faults = {place: "killed its worker" for place in watch.killers if place[0] != WHOLE_BATCH}
+def replicate_isolated(
+    chunk: Chunk, run: str, watch: Watch
+) -> tuple[list[Outputs], float, list[str]]:
+    """The outputs, their seconds, and the calls left out because they hung or crashed twice."""
+    killers = [place for place in watch.killers if place[0] != WHOLE_BATCH]
+    faults = dict.fromkeys(killers, environment.KILLED_ITS_WORKER)
     suspects: set[Place] = set()
     one_by_one, any_hung = len(faults) < len(watch.killers), False
     while len(faults) < _MOST_FAULTS:
         request = Request(chunk, STACK, faults, one_by_one, watch.before_call is not None)
         try:
-            results = _child_for(run).ask(request, watch)
+            answer = _child_for(run).ask(request, watch)
         except _Fault as fault:
             if not fault.hung and fault.place not in suspects:
                 suspects.add(fault.place)  # Something else may have killed it, so try again.
             elif fault.place[0] == WHOLE_BATCH:
                 one_by_one = True
+            elif fault.outside_cause:
+                raise RunError(fault.outside_cause) from None
             elif fault.place[0] == _NOWHERE:
                 raise RunError(f"loading the study's code {fault.message}.") from None
             else:
                 faults[fault.place], any_hung = fault.message, any_hung or fault.hung
             continue
-        for out in results:
+        for out in answer.results:
             out.timeout = watch.timeout if any_hung else None
-        return results, _describe(chunk, faults)
+        return answer.results, answer.seconds, _describe(chunk, faults)
     raise RunError(too_many(len(faults), _describe(chunk, faults)[0]))
 
 

@@ -1,150 +1,344 @@
-"""What is left to compute, cut into chunks of about a second as the speeds become known."""
+"""What is left to compute, cut into chunks by its cost and bundled into tasks."""
 
 import itertools
-from collections import defaultdict, deque
-from collections.abc import Iterable, Iterator
+import math
+import time
+from collections import Counter, deque
+from collections.abc import Iterable, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, Protocol
 
 from mcsim.execution.drawing import block_size
 from mcsim.execution.replicate import Chunk
+from mcsim.execution.speed import Speed
 from mcsim.registry.experiment import Experiment
-from mcsim.storage.chunks import Span, missing_spans
+from mcsim.storage.chunks import Span, write_chunk
 from mcsim.storage.keys import stream_key
+from mcsim.storage.merging import merge_chunks, missing_spans
+from mcsim.storage.outputs import Outputs
 from mcsim.storage.units import Unit
 
-# A task costs dask about 3 ms, and a crash loses what is in flight.
+# A task costs the client a few milliseconds, and an interruption loses what is in flight.
 CHUNK_SECONDS = 1.0
-_SHORTEST_SECONDS = 0.1
+TASKS_PER_SECOND = 100  # With more workers than this, tasks grow longer.
 LARGEST_CHUNK = 50_000
-_FIRST_CHUNK = 16
+_SHORTEST_SECONDS = 0.1
+_FIRST_CHUNK_SECONDS = 0.1  # A cell may be far slower than those that look like it.
+_MOST_CHUNKS_IN_TASK = 128
+_FEW_TRIALS, _SLOW_TRIAL_SECONDS = 4, 0.5
+_CHUNKS_BETWEEN_MERGES = 256
 
 
 @dataclass(frozen=True)
-class Piece:
+class Order:
+    """A chunk, with what the dispatcher must know about it."""
+
+    chunk: Chunk
+    timeout: float
+    place: str  # names it in errors
+    family: object = None  # shared by chunks that run the same code
+    origin: Any = None  # for the `Work` that made it
+
+
+@dataclass(frozen=True)
+class Bundle:
+    """The chunks of one task. Its worker hands back those that it has no time for."""
+
+    orders: Sequence[Order]
+    expected_seconds: float = 0.0
+    allowed_seconds: float = math.inf
+
+
+class Work(Protocol):
+    """What a dispatcher can run."""
+
+    total: int
+    unfinished: int
+
+    def seconds_left(self) -> float | None: ...
+
+    def take(self, threads: int) -> Bundle | None: ...
+
+    def finish(self, order: Order, results: list[Outputs], seconds: float | None) -> None: ...
+
+    def give_back(self, order: Order) -> None: ...
+
+
+class ChunkList:
+    """Given chunks, whose outputs are kept in memory."""
+
+    def __init__(self, chunks: Sequence[Chunk], timeout: float, places: Sequence[str]) -> None:
+        self._orders = deque(
+            Order(chunk, timeout, place, origin=index)
+            for index, (chunk, place) in enumerate(zip(chunks, places, strict=True))
+        )
+        self.total = self.unfinished = sum(chunk.stop - chunk.start for chunk in chunks)
+        self.results: list[list[Outputs]] = [[] for _ in chunks]
+
+    def seconds_left(self) -> None:
+        return None
+
+    def take(self, threads: int) -> Bundle | None:
+        count = min(-(-len(self._orders) // (4 * threads)), _MOST_CHUNKS_IN_TASK)
+        orders = [self._orders.popleft() for _ in range(count)]
+        return Bundle(orders, allowed_seconds=2 * CHUNK_SECONDS) if orders else None
+
+    def finish(self, order: Order, results: list[Outputs], seconds: float | None) -> None:
+        self.results[order.origin] = results
+        self.unfinished -= order.chunk.stop - order.chunk.start
+
+    def give_back(self, order: Order) -> None:
+        self._orders.appendleft(order)
+
+
+@dataclass(eq=False)
+class _Family:
+    """Cells with the same code and about the same n. One's speed is a guess at the others'."""
+
+    built_in: frozenset[str]  # the methods that may need compiling
+    speed: Speed = field(default_factory=Speed)
+    untimed: deque["_Gap"] = field(default_factory=deque)  # those with no chunk in flight
+    untimed_replications: int = 0
+    in_flight: int = 0
+    first_sent: float = math.inf
+
+
+@dataclass(eq=False)
+class _Gap:
     """Replications of one cell that the same units lack, so that they share their samples."""
 
     experiment: Experiment
     units: tuple[Unit, ...]
-    start: int
-    stop: int
-    track: "Track"
-
-    def chunk(self) -> Chunk:
-        cell = self.units[0].cell
-        assert cell.source is not None
-        stream = stream_key(self.experiment.seed, cell.source)
-        procedures = tuple(unit.procedure for unit in self.units)
-        return Chunk(cell.source, stream, cell.truth, procedures, self.start, self.stop)
-
-    @property
-    def place(self) -> str:
-        label = self.units[0].cell.label
-        return self.experiment.id + (f", cell {label}" if label else "")
-
-
-@dataclass(eq=False)
-class Track:
-    """Pieces that should cost about the same a replication."""
-
-    methods: tuple[str, ...]  # the built-in ones, which may need compiling
-    pieces: deque[Piece] = field(default_factory=deque)
-    unfinished: int = 0
+    family: _Family
+    unsent: deque[Span]
+    unfinished: int
+    speed: Speed | None = None
     in_flight: int = 0
-    seconds_each: float | None = None
-    largest_done: int = 0
+    unmerged: int = 0
 
-    @property
-    def priority(self) -> int:
-        """Lowest first: tracks never tried, then timed ones, then those awaiting their trial."""
-        return 1 if self.seconds_each else 2 * self.in_flight
+    def order(self, start: int, stop: int) -> Order:
+        cell, experiment = self.units[0].cell, self.experiment
+        assert cell.source is not None
+        stream = stream_key(experiment.seed, cell.source)
+        procedures = tuple(unit.procedure for unit in self.units)
+        chunk = Chunk(cell.source, stream, cell.truth, procedures, start, stop)
+        place = experiment.id + (f", cell {cell.label}" if cell.label else "")
+        return Order(chunk, experiment.settings.timeout, place, self.family, self)
 
 
 class Plan:
-    def __init__(self, work: Iterable[tuple[Experiment, list[Unit]]]) -> None:
-        tracks: dict[tuple[object, ...], Track] = {}
-        work = list(work)
-        # Readings share many units. Each folder is filled once, as far as any of them needs.
-        counts: dict[Path, int] = {}
-        for unit in (unit for _, units in work for unit in units):
-            counts[unit.folder] = max(counts.get(unit.folder, 0), unit.count)
-        for experiment, units in work:
-            timeout = experiment.settings.timeout
-            for _, group in itertools.groupby(units, key=lambda unit: unit.cell.label):
-                gaps = [
-                    (unit, missing_spans(unit.folder, counts.pop(unit.folder), timeout))
-                    for unit in group
-                    if unit.folder in counts
-                ]
-                for lacking, start, stop in _shared_spans(gaps):
-                    cell = lacking[0].cell
-                    calls = [unit.procedure.call for unit in lacking]
-                    names = tuple(call.name for call in calls)
-                    built_in = tuple(call.name for call in calls if call.function is None)
-                    n = cell.source.n if cell.source and cell.source.n else cell.factors.get("n")
-                    track = tracks.setdefault((names, experiment.id, repr(n)), Track(built_in))
-                    track.pieces.append(Piece(experiment, lacking, start, stop, track))
-                    track.unfinished += stop - start
-        # One of each kind first, so that on a first run the workers compile different kernels.
-        turns: dict[object, Iterator[int]] = defaultdict(itertools.count)
-        turn = {key: next(turns[key[0]]) for key in tracks}
-        self._tracks = [tracks[key] for key in sorted(tracks, key=turn.__getitem__)]
-        self.total = self.unfinished
-        self._tried: set[str] = set()  # the methods that have finished a chunk
+    """The replications that are not yet stored. It stores them as they are finished.
 
-    @property
-    def unfinished(self) -> int:
-        return sum(track.unfinished for track in self._tracks)
+    A family of cells is timed by a single replication, and then each cell by a short chunk.
+    """
+
+    def __init__(self, work: Iterable[tuple[Experiment, list[Unit]]]) -> None:
+        families: dict[tuple[Any, ...], _Family] = {}
+        self.total = 0
+        for experiment, units, start, stop in _missing(list(work)):
+            calls = [unit.procedure.call for unit in units]
+            built_in = frozenset(call.name for call in calls if call.function is None)
+            key: tuple[Any, ...] = (
+                tuple(call.name for call in calls),
+                experiment.id,
+                _size_class(units[0]),
+            )
+            family = families.setdefault(key, _Family(built_in))
+            gap = _Gap(experiment, units, family, deque([(start, stop)]), stop - start)
+            family.untimed.append(gap)
+            family.untimed_replications += stop - start
+            self.total += stop - start
+        # One of each kind first, so that on a first run the workers compile different kernels.
+        seen: Counter[object] = Counter()
+        turn = {}
+        for key in families:
+            turn[key] = seen[key[0]]
+            seen[key[0]] += 1
+        self._families = [families[key] for key in sorted(families, key=turn.__getitem__)]
+        self.unfinished = self.total
+        # Gaps with unsent replications, in dicts that serve as ordered sets.
+        self._timed: dict[_Gap, None] = {}
+        self._being_timed: dict[_Gap, None] = {}
+        self._timed_seconds = 0.0  # of the unfinished replications of gaps with their own speed
+        self._expected: dict[int, float] = {}  # the seconds of each order in flight, by its id
+        self._seconds_in_flight = 0.0
+        self._compiled: set[str] = set()  # the methods that have finished a chunk
+        self._compiling: set[str] = set()
 
     def seconds_left(self) -> float | None:
-        """Of one worker's time; None until every track has been timed."""
-        tracks = [track for track in self._tracks if track.unfinished]
-        if any(track.seconds_each is None for track in tracks):
+        """Of one worker's time; None until every family has been timed."""
+        families = [family for family in self._families if family.untimed_replications]
+        if not all(family.speed.seconds_each for family in families):
             return None
-        return sum(track.unfinished * (track.seconds_each or 0) for track in tracks)
+        guessed = sum(f.untimed_replications * f.speed.seconds_each for f in families)
+        return max(self._timed_seconds, 0.0) + guessed
 
-    def take(self, threads: int) -> Piece | None:
-        """The next chunk to send: trial chunks of untimed tracks first."""
+    def take(self, threads: int) -> Bundle | None:
+        """The next task, or None if there is nothing to send until more has come back."""
+        seconds = self._task_seconds(threads)
+        orders: list[Order] = []
+        expected, replications = 0.0, 0
+        for gap in self._candidates():
+            if orders and not gap.family.speed.seconds_each:
+                break
+            room = seconds - expected
+            if orders and (gap.speed or gap.family.speed).seconds_each > room:
+                break
+            order = self._cut(gap, room, threads)
+            orders.append(order)
+            expected += self._expected[id(order)]
+            replications += order.chunk.stop - order.chunk.start
+            is_full = len(orders) == _MOST_CHUNKS_IN_TASK or replications >= LARGEST_CHUNK
+            if is_full or not 0 < expected < seconds / 2 or (gap.speed and gap.unsent):
+                break
+        return Bundle(orders, expected, 2 * seconds) if orders else None
+
+    def _task_seconds(self, threads: int) -> float:
+        longest = max(CHUNK_SECONDS, threads / TASKS_PER_SECOND)
+        left = self.seconds_left()
+        if left is None:
+            return longest
+        # Shorter towards the end, so that the workers finish together.
+        share = (left - self._seconds_in_flight) / (2 * threads)
+        return min(max(share, _SHORTEST_SECONDS, threads / TASKS_PER_SECOND / 5), longest)
+
+    def _candidates(self) -> Iterable[_Gap]:
+        """Gaps to cut from, the most useful first. Each is cut before the next is asked for."""
+        for family in self._families:
+            is_unknown = not (family.speed.seconds_each or family.in_flight)
+            if is_unknown and family.untimed and self._may_send(family):
+                yield family.untimed[0]
+        for family in self._families:
+            while family.untimed and family.speed.seconds_each:
+                yield family.untimed[0]
+        while self._timed:
+            yield next(iter(self._timed))
+        # Only guesses are left, which are better than idle workers.
+        for family in self._families:
+            if family.untimed and self._may_send(family):
+                yield family.untimed[0]
+        for gap in list(itertools.islice(self._being_timed, 1_000)):
+            if self._may_send(gap.family):
+                yield gap
+
+    def _may_send(self, family: _Family) -> bool:
         # A method's first chunk may be compiling. A second now would make another worker do so too.
-        busy = {name for track in self._tracks if track.in_flight for name in track.methods}
-        busy -= self._tried
-        waiting = [t for t in self._tracks if t.pieces and busy.isdisjoint(t.methods)]
-        if not waiting:
-            return None
-        track = min(waiting, key=lambda track: track.priority)
-        piece = track.pieces.popleft()
-        source = piece.units[0].cell.source
+        if not self._compiling.isdisjoint(family.built_in):
+            return False
+        # Single replications would swamp the client, unless they turn out to be slow.
+        is_slow = time.monotonic() - family.first_sent > _SLOW_TRIAL_SECONDS
+        return is_slow or family.in_flight < _FEW_TRIALS
+
+    def _cut(self, gap: _Gap, seconds: float, threads: int) -> Order:
+        family, speed = gap.family, gap.speed or gap.family.speed
+        if gap.speed is None and not gap.in_flight:
+            family.untimed.popleft()
+            seconds = min(seconds, _FIRST_CHUNK_SECONDS)
+        elif gap.speed is None:
+            seconds /= 4
+        start, end = gap.unsent.popleft()
+        size = min(speed.next_size(seconds, (end - start) // (2 * threads)), LARGEST_CHUNK)
+        source = gap.units[0].cell.source
         assert source is not None
-        size = min(_FIRST_CHUNK, 2**18 // source.n + 1) if source.n else 4
-        if track.seconds_each:
-            # Shorter towards the end, so that the workers finish together.
-            fair = (self.seconds_left() or 1e9) / (2 * threads)
-            seconds = min(max(fair, _SHORTEST_SECONDS), CHUNK_SECONDS)
-            size = max(min(int(seconds / track.seconds_each), 64 * track.largest_done), 1)
-        block = block_size(source)
-        stop = -(-(piece.start + size) // block) * block
-        if stop + size // 4 >= piece.stop:
-            stop = piece.stop
-        stop = min(stop, piece.start + LARGEST_CHUNK)
-        if stop < piece.stop:
-            track.pieces.appendleft(Piece(piece.experiment, piece.units, stop, piece.stop, track))
-        track.in_flight += 1
-        return Piece(piece.experiment, piece.units, piece.start, stop, track)
+        stop, block = start + size, block_size(source)
+        if stop + size // 4 >= end and end - start <= LARGEST_CHUNK:
+            stop = end
+        elif size >= block:  # A block that two chunks share is drawn twice.
+            stop -= stop % block
+        if stop < end:
+            gap.unsent.appendleft((stop, end))
+        gap.in_flight, family.in_flight = gap.in_flight + 1, family.in_flight + 1
+        family.first_sent = min(family.first_sent, time.monotonic())
+        self._compiling |= family.built_in - self._compiled
+        self._file(gap)
+        order = gap.order(start, stop)
+        self._expected[id(order)] = (stop - start) * speed.seconds_each
+        self._seconds_in_flight += self._expected[id(order)]
+        return order
 
-    def finish(self, piece: Piece, seconds: float | None) -> None:
-        track, size = piece.track, piece.stop - piece.start
-        track.unfinished, track.in_flight = track.unfinished - size, track.in_flight - 1
-        self._tried.update(track.methods)
-        track.largest_done = max(track.largest_done, size)
+    def _file(self, gap: _Gap) -> None:
+        """Put a gap in the queue that its state calls for."""
+        self._being_timed.pop(gap, None)
+        if not gap.unsent:
+            self._timed.pop(gap, None)
+        elif gap.speed:
+            self._timed[gap] = None
+        elif gap.in_flight:
+            self._being_timed[gap] = None
+        else:
+            gap.family.untimed.appendleft(gap)
+
+    def _returned(self, order: Order) -> _Gap:
+        gap: _Gap = order.origin
+        gap.in_flight, gap.family.in_flight = gap.in_flight - 1, gap.family.in_flight - 1
+        self._seconds_in_flight -= self._expected.pop(id(order))
+        return gap
+
+    def give_back(self, order: Order) -> None:
+        gap = self._returned(order)
+        start, stop = order.chunk.start, order.chunk.stop
+        if gap.unsent and gap.unsent[0][0] == stop:
+            stop = gap.unsent.popleft()[1]
+        gap.unsent.appendleft((start, stop))
+        self._file(gap)
+
+    def finish(self, order: Order, results: list[Outputs], seconds: float | None) -> None:
+        """Store a chunk. `seconds` is None if its time says nothing about the next."""
+        gap, size = self._returned(order), order.chunk.stop - order.chunk.start
+        for unit, outputs in zip(gap.units, results, strict=True):
+            write_chunk(unit.folder, outputs)
+        self._count(gap, -1)
+        gap.unfinished, self.unfinished = gap.unfinished - size, self.unfinished - size
         if seconds is not None:
-            track.seconds_each = max(seconds, 1e-6) / size
+            gap.speed = gap.speed or copy(gap.family.speed)
+            gap.speed.record(size, seconds)
+            gap.family.speed = copy(gap.speed)
+        self._count(gap, +1)
+        self._compiled |= gap.family.built_in
+        self._compiling -= gap.family.built_in
+        self._file(gap)
+        gap.unmerged += 1
+        is_whole = order.chunk.start == 0 and all(size == unit.count for unit in gap.units)
+        if not is_whole and (not gap.unfinished or gap.unmerged >= _CHUNKS_BETWEEN_MERGES):
+            gap.unmerged = 0
+            for unit in gap.units:
+                merge_chunks(unit.folder)
+
+    def _count(self, gap: _Gap, sign: int) -> None:
+        """Add a gap to the running totals of what is left, or take it out."""
+        if gap.speed:
+            self._timed_seconds += sign * gap.unfinished * gap.speed.seconds_each
+        else:
+            gap.family.untimed_replications += sign * gap.unfinished
 
 
-def _shared_spans(
-    gaps: list[tuple[Unit, list[Span]]],
-) -> Iterable[tuple[tuple[Unit, ...], int, int]]:
-    edges = sorted({edge for _, spans in gaps for span in spans for edge in span})
-    for start, stop in itertools.pairwise(edges):
-        lacking = tuple(unit for unit, spans in gaps if any(a <= start < b for a, b in spans))
-        if lacking:
-            yield lacking, start, stop
+def _size_class(unit: Unit) -> object:
+    """Sample sizes within a factor of two cost about the same."""
+    cell = unit.cell
+    n = cell.source.n if cell.source and cell.source.n else cell.factors.get("n")
+    return n.bit_length() if isinstance(n, int) else repr(n)
+
+
+def _missing(
+    work: list[tuple[Experiment, list[Unit]]],
+) -> Iterable[tuple[Experiment, tuple[Unit, ...], int, int]]:
+    """Each span of replications, with the units of one cell that lack it."""
+    # Readings share many units. Each folder is filled once, as far as any of them needs.
+    counts: dict[Path, int] = {}
+    for unit in (unit for _, units in work for unit in units):
+        counts[unit.folder] = max(counts.get(unit.folder, 0), unit.count)
+    for experiment, units in work:
+        timeout = experiment.settings.timeout
+        for _, cell_units in itertools.groupby(units, key=lambda unit: unit.cell.label):
+            gaps = [
+                (unit, missing_spans(unit.folder, counts.pop(unit.folder), timeout))
+                for unit in cell_units
+                if unit.folder in counts
+            ]
+            edges = sorted({edge for _, spans in gaps for span in spans for edge in span})
+            for start, stop in itertools.pairwise(edges):
+                lacking = (unit for unit, spans in gaps if any(a <= start < b for a, b in spans))
+                if sharing := tuple(lacking):
+                    yield experiment, sharing, start, stop

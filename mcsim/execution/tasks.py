@@ -4,42 +4,49 @@ import pickle
 import threading
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
-from distributed import get_worker
+from distributed import Reschedule, get_worker
 from distributed.utils import sync
 from threadpoolctl import ThreadpoolController
 
 from mcsim.errors import InputError, RunError
 from mcsim.execution.child import STACK, Place
+from mcsim.execution.environment import explained, is_doubtful
 from mcsim.execution.guard import Guard
-from mcsim.execution.isolation import Watch, end_run, replicate_isolated
+from mcsim.execution.isolation import Abandoned, Watch, end_run, replicate_isolated
 from mcsim.execution.replicate import Chunk, replicate
 from mcsim.kernel_cache import compile_listeners
+from mcsim.storage.files import TRY_AGAIN
 from mcsim.storage.outputs import Outputs
 
-__all__ = ["COMPILING_TOPIC", "STACK", "Done", "Task", "end_run", "perform"]
+__all__ = ["COMPILING_TOPIC", "STACK", "Reply", "Task", "end_run", "perform"]
 
 COMPILING_TOPIC = "mcsim-compiling"
 
 
 @dataclass(frozen=True)
 class Task:
-    chunk: Chunk
+    chunks: Sequence[tuple[Chunk, float]]  # each with the timeout of one call
     run: str
-    timeout: float
-    trail: str | None  # once it has lost workers: where the scheduler keeps its `_Trail`
+    allowed_seconds: float  # after which no further chunk is begun
+    call_log: str | None  # once it has lost workers: where the scheduler keeps its `_CallLog`
 
 
 @dataclass(frozen=True)
 class Done:
     results: list[Outputs]
-    seconds: float | None  # None if it compiled or was trailed, which says nothing about the next
+    seconds: float | None  # None if it compiled or was logged, which says nothing about the next
     faults: list[str]  # the calls that crashed or hung
+
+
+@dataclass(frozen=True)
+class Reply:
+    done: list[Done]  # the first of the task's chunks, and usually all
+    error: InputError | RunError | None = None  # why the next could not be computed
 
 
 _compilations = [0]
@@ -85,7 +92,7 @@ class _OneBlasThread:
 _one_blas_thread = _OneBlasThread()
 
 
-class _Trail:
+class _CallLog:
     """The last call of each attempt at a chunk. The scheduler keeps it, as the worker may die."""
 
     def __init__(self, key: str) -> None:
@@ -102,32 +109,47 @@ class _Trail:
         sync(self._worker.loop, store, keys=[self._key], value=[*self._earlier, place])
 
 
-def _watch(task: Task) -> Watch:
+def _watch(timeout: float, call_log: str | None) -> Watch:
     worker = get_worker()
     state = worker.state.tasks.get(worker.get_current_task())
 
     def is_abandoned() -> bool:
-        return state is None or state.state == "cancelled"
+        is_closing = worker.status.name in ("closing", "closed")
+        return is_closing or state is None or state.state == "cancelled"
 
-    if task.trail is None:
-        return Watch(task.timeout, is_abandoned)
-    trail = _Trail(task.trail)
-    return Watch(task.timeout, is_abandoned, trail.note, trail.killers)
+    if call_log is None:
+        return Watch(timeout, is_abandoned)
+    log = _CallLog(call_log)
+    return Watch(timeout, is_abandoned, log.note, log.killers)
 
 
-def perform(payload: bytes) -> Any:
-    """`Done`, or the message of a fault that is not a replication's own."""
+def compute(chunk: Chunk, timeout: float, task: Task) -> Done:
+    compilations = _compilations[0]
+    if task.call_log or chunk.runs_user_code:
+        watch = _watch(timeout, task.call_log)
+        results, seconds, faults = replicate_isolated(chunk, task.run, watch)
+    else:
+        with _one_blas_thread.held():
+            began = time.perf_counter()
+            results, faults = replicate(chunk, Guard()), []
+            seconds = time.perf_counter() - began
+    for outputs in results:
+        if any(map(is_doubtful, outputs.messages.values())):
+            outputs.timeout = TRY_AGAIN
+    is_typical = _compilations[0] == compilations and not task.call_log
+    return Done(results, seconds if is_typical else None, faults)
+
+
+def perform(payload: bytes) -> Reply:
     task: Task = pickle.loads(payload)
-    before, began = _compilations[0], time.perf_counter()
-    try:
-        if task.trail or task.chunk.runs_user_code:
-            results, faults = replicate_isolated(task.chunk, task.run, _watch(task))
-        else:
-            with _one_blas_thread.held():
-                results, faults = replicate(task.chunk, Guard()), []
-    except (InputError, RunError) as error:
-        return str(error)
-    except MemoryError:
-        return "a worker ran out of memory. Use fewer workers or a smaller n."
-    is_typical = _compilations[0] == before and not task.trail
-    return Done(results, time.perf_counter() - began if is_typical else None, faults)
+    done, began = list[Done](), time.monotonic()
+    for chunk, timeout in task.chunks:
+        try:
+            done.append(compute(chunk, timeout, task))
+        except Abandoned:  # If the run goes on, this worker is retiring and another must do it.
+            raise Reschedule from None
+        except Exception as error:
+            return Reply(done, explained(error))
+        if time.monotonic() - began > task.allowed_seconds:
+            break
+    return Reply(done)

@@ -1,4 +1,4 @@
-"""Per-replication data: one folder for each procedure in a cell, one Parquet file for each chunk.
+"""Per-replication data: one folder for each procedure in a cell, with chunks as Parquet files.
 
 A file is named `<start>-<stop>-<checksum>.parquet`. The checksum of its bytes shows truncation
 and corruption without any index that could itself fall out of step.
@@ -6,6 +6,8 @@ and corruption without any index that could itself fall out of step.
 
 import hashlib
 import json
+import math
+import os
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -18,15 +20,18 @@ import pyarrow.parquet as pq
 
 from mcsim import status
 from mcsim.errors import InputError, RunError
-from mcsim.notices import notice
-from mcsim.storage.files import PARTIAL, write_atomically
+from mcsim.storage.files import write_atomically
 from mcsim.storage.outputs import Outputs
 
 FORMAT = 1
 REPLICATIONS = "replications"
 BOOKKEEPING = ("replication", "status", "message", "warnings")
 
-_CHUNK_NAME = re.compile(r"(\d{10})-(\d{10})-([0-9a-f]{16})(?:-timeout([0-9.e+-]+))?\.parquet")
+MERGING = ".merging-"  # starts the name of a merged file whose parts may still be there
+
+_CHUNK_NAME = re.compile(
+    r"(?:\.merging-)?(\d{10})-(\d{10})-([0-9a-f]{16})(?:-timeout([0-9.e+-]+))?\.parquet"
+)
 
 Span = tuple[int, int]
 
@@ -54,8 +59,8 @@ def write_chunk(folder: Path, out: Outputs) -> None:
     def texts(by_replication: dict[int, str]) -> pa.Array:
         if not by_replication:
             return pa.nulls(out.stop - out.start, pa.string())
-        found = map(by_replication.get, range(out.start, out.stop))
-        return pa.array([text and text.encode(errors="replace") for text in found], pa.string())
+        every = map(by_replication.get, range(out.start, out.stop))
+        return pa.array([text and text.encode(errors="replace") for text in every], pa.string())
 
     columns = {
         "replication": np.arange(out.start, out.stop),
@@ -63,10 +68,21 @@ def write_chunk(folder: Path, out: Outputs) -> None:
         "message": texts(out.messages),
         "warnings": texts(out.warnings),
     }
-    content = to_parquet(pa.table(columns | out.columns), seconds=out.seconds)
-    limit = "" if out.timeout is None else f"-timeout{out.timeout!r}"
-    name = f"{out.start:010d}-{out.stop:010d}-{_checksum(content)}{limit}.parquet"
-    write_atomically(folder / name, content)
+    timeout = math.inf if out.timeout is None else out.timeout
+    write_table(
+        folder, pa.table(columns | out.columns), (out.start, out.stop), out.seconds, timeout
+    )
+
+
+def write_table(
+    folder: Path, table: pa.Table, span: Span, seconds: float, timeout: float, hidden: bool = False
+) -> Path:
+    content = to_parquet(table, seconds=seconds)
+    limit = "" if timeout == math.inf else f"-timeout{timeout!r}"
+    name = f"{span[0]:010d}-{span[1]:010d}-{_checksum(content)}{limit}.parquet"
+    path = folder / (MERGING + name if hidden else name)
+    write_atomically(path, content)
+    return path
 
 
 @dataclass(frozen=True)
@@ -77,54 +93,57 @@ class StoredChunk:
     timeout: float
     path: Path
 
+    @property
+    def is_hidden(self) -> bool:
+        return self.path.name.startswith(MERGING)
+
     def content(self) -> bytes | None:
-        """None if the file is damaged."""
+        """None if the file is damaged or gone. Any other trouble says nothing about the file."""
         try:
             content = self.path.read_bytes()
-        except OSError:
+        except FileNotFoundError:
             return None
+        except OSError as error:
+            raise RunError(
+                f"cannot read {self.path}: {error.strerror}. Try again, or delete that file to "
+                "have it computed again."
+            ) from None
         return content if _checksum(content) == self.checksum else None
+
+    def read(self, wanted: Callable[[str], bool] | None = None) -> tuple[pa.Table, float] | None:
+        """Its rows and the seconds that they took, or None if it is damaged."""
+        if (content := self.content()) is None:
+            return None
+        file = pq.ParquetFile(pa.BufferReader(content))
+        facts = json.loads(file.metadata.metadata[b"mcsim"])
+        require_known_format(facts["format"], self.path)
+        names = wanted and [n for n in file.schema_arrow.names if n in BOOKKEEPING[1:] or wanted(n)]
+        return file.read(names, use_threads=False), facts["seconds"]
 
 
 def list_chunks(folder: Path) -> list[StoredChunk]:
-    found = ((_CHUNK_NAME.fullmatch(path.name), path) for path in sorted(folder.glob("*.parquet")))
-    return [StoredChunk(int(m[1]), int(m[2]), m[3], float(m[4] or "inf"), p) for m, p in found if m]
-
-
-def missing_spans(folder: Path, count: int, timeout: float) -> list[Span]:
-    """What is still to compute of the first `count`. Removes chunks that must be done again."""
-    for leftover in folder.glob(PARTIAL + "*"):
-        leftover.unlink(missing_ok=True)
-    spans, reached = [], 0
-    for chunk in list_chunks(folder):
-        if chunk.start >= count:
-            break
-        damaged = chunk.content() is None
-        if damaged or chunk.timeout < timeout:
-            why = "is damaged" if damaged else "timed out under a shorter limit"
-            notice(f"The stored chunk {folder.name}/{chunk.path.name} {why}. Computing it again.")
-            chunk.path.unlink(missing_ok=True)
-            continue
-        if chunk.start > reached:
-            spans.append((reached, chunk.start))
-        reached = max(reached, chunk.stop)
-    return spans + [(reached, count)] * (reached < count)
+    """In order of their starts, with a merged file before its parts."""
+    try:
+        matches = [match for name in os.listdir(folder) if (match := _CHUNK_NAME.fullmatch(name))]
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+    chunks = (
+        StoredChunk(int(m[1]), int(m[2]), m[3], float(m[4] or "inf"), folder / m[0])
+        for m in matches
+    )
+    return sorted(chunks, key=lambda chunk: (chunk.start, -chunk.stop, chunk.checksum))
 
 
 def _tables(
-    folder: Path, count: int, wanted: Callable[[str], bool]
+    chunks: list[StoredChunk], count: int, wanted: Callable[[str], bool]
 ) -> Iterator[tuple[int, pa.Table, float]]:
     """The sound chunks below `count`, without overlap: each one's start, rows and seconds."""
     reached = 0
-    for chunk in list_chunks(folder):
+    for chunk in chunks:
         start, stop = max(chunk.start, reached), min(chunk.stop, count)
-        if start < stop and (content := chunk.content()) is not None:
-            file = pq.ParquetFile(pa.BufferReader(content))
-            facts = json.loads(file.metadata.metadata[b"mcsim"])
-            require_known_format(facts["format"], chunk.path)
-            names = [n for n in file.schema_arrow.names if n in BOOKKEEPING[1:] or wanted(n)]
-            table = file.read(names, use_threads=False).slice(start - chunk.start, stop - start)
-            yield start, table, facts["seconds"] * (stop - start) / (chunk.stop - chunk.start)
+        if start < stop and (stored := chunk.read(wanted)) is not None:
+            table = stored[0].slice(start - chunk.start, stop - start)
+            yield start, table, stored[1] * (stop - start) / (chunk.stop - chunk.start)
             reached = stop
 
 
@@ -142,9 +161,20 @@ def read_unit(
 
 def read_partial(folder: Path, count: int, wanted: Callable[[str], bool]) -> tuple[Outputs, int]:
     """Whatever is stored of them, and how many that is."""
-    last = min(count, max((chunk.stop for chunk in list_chunks(folder)), default=0))
+    while True:
+        chunks = list_chunks(folder)
+        out, done = _read(chunks, count, wanted)
+        # A run may have merged some of them meanwhile.
+        if done == count or set(chunks) <= set(list_chunks(folder)):
+            return out, done
+
+
+def _read(
+    chunks: list[StoredChunk], count: int, wanted: Callable[[str], bool]
+) -> tuple[Outputs, int]:
+    last = min(count, max((chunk.stop for chunk in chunks), default=0))
     out, done = Outputs.blank(0, last), 0
-    for start, table, seconds in _tables(folder, count, wanted):
+    for start, table, seconds in _tables(chunks, count, wanted):
         rows, done = slice(start, start + len(table)), done + len(table)
         out.seconds += seconds
         ended = table["status"].combine_chunks()

@@ -12,6 +12,7 @@ from mcsim.errors import InputError, RunError
 from mcsim.notices import notice
 
 PARTIAL = ".partial-"
+TRY_AGAIN = 0.0  # as the timeout in a chunk's name: any run allows more, and so computes it again
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:

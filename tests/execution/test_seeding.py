@@ -40,7 +40,6 @@ def test_workers_and_chunk_size_change_no_bit(run, tmp_path, monkeypatch):
     one, two = (mcsim.run(study(), workers=n, out=tmp_path / str(n)) for n in (1, 2))
     monkeypatch.setattr(plan, "LARGEST_CHUNK", 37)
     small = run(study())
-    assert len(list(small.folder.glob("replications/*/*.parquet"))) >= 4 * 9
     for other in (two, small):
         assert_identical(one.replications(), other.replications())
         assert_identical(one.summary, other.summary)

@@ -97,16 +97,15 @@ def test_a_full_disk(lab, cli, unbroken, standing, fill_disk):
 
 def test_damaged_chunks_are_computed_again(lab, cli, unbroken, standing):
     cli("run", "tiny", *standing)
-    truncated, corrupt, empty = lab.chunks()[:3]
+    truncated, corrupt = lab.chunks()
     truncated.write_bytes(truncated.read_bytes()[:-20])
     content = bytearray(corrupt.read_bytes())
     content[len(content) // 3] ^= 1
     corrupt.write_bytes(content)
-    empty.write_bytes(b"")
     assert "unfinished" in cli("status")
     for name in ("summary.parquet", "run.json", "plan.json"):
         (lab.home / name).write_bytes(b"{")
-    assert cli("run", "tiny", *standing).count("is damaged") == 3
+    assert cli("run", "tiny", *standing).count("is damaged") == 2
     lab.outcome().assert_equals(unbroken)
 
 

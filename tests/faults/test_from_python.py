@@ -29,19 +29,21 @@ def test_tasks_in_flight_are_bounded_and_threads_change_no_bit(lab, monkeypatch,
     study = mcsim.Study("built-in", estimators={"gph": {"m": 8}}, **keys)
     expected = mcsim.run(study, out="reference", scheduler=standing[1]).replications()
     monkeypatch.setattr("mcsim.execution.plan.LARGEST_CHUNK", 50)
+    monkeypatch.setattr("mcsim.execution.dispatch._MOST_TASKS_A_THREAD", 4)
     options = {"n_workers": 1, "threads_per_worker": 2, "protocol": "tcp://"}
     with Client(processes=False, **options, **LOOPBACK) as client:
-        submit, futures, held = client.submit, [], []
+        send, futures, held = client.map, [], []
 
         def counting(*arguments, **named):
-            futures.append(submit(*arguments, **named))
+            sent = send(*arguments, **named)
+            futures.extend(sent)
             held.append(len(client.futures))
-            return futures[-1]
+            return sent
 
-        monkeypatch.setattr(client, "submit", counting)
+        monkeypatch.setattr(client, "map", counting)
         found = mcsim.run(study, client=client).replications()
-    assert len(futures) >= 60
-    assert max(held) <= 2 * 4  # The window, and as many again whose release is under way.
+    assert len(futures) >= 50
+    assert max(held) <= 2 * 8  # The window, and as many again whose release is under way.
     pd.testing.assert_frame_equal(found, expected, check_exact=True)
 
 

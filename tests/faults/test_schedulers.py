@@ -59,7 +59,7 @@ def test_a_lost_scheduler_ends_the_run_and_loses_nothing(lab, cli, unbroken, sta
 
 
 def test_an_unreachable_scheduler_leaves_the_results_alone(lab, cli, unbroken_lab, monkeypatch):
-    monkeypatch.setattr("mcsim.clusters.connection._CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr("mcsim.clusters.remote._CONNECT_SECONDS", 0.5)
     before, run = snapshot(unbroken_lab.out), ("run", "tiny", "--out", unbroken_lab.out)
     with socket.socket() as closed:  # Bound, so that the port is ours, but not listening.
         closed.bind(("127.0.0.1", 0))
