@@ -12,11 +12,13 @@ from mcsim import checks, limits
 from mcsim.analysis.summary import Summary, summarise
 from mcsim.api.storing import store_run, write_plan
 from mcsim.clusters.connection import ClusterChoice, connect
+from mcsim.clusters.job_record import cancel_orphans
 from mcsim.errors import InputError
 from mcsim.execution.plan import Plan
 from mcsim.notices import notice
 from mcsim.registry.experiment import Experiment
-from mcsim.storage.files import locked, require_writable
+from mcsim.storage.files import require_writable
+from mcsim.storage.locks import locked
 from mcsim.storage.runs import StoredRun
 from mcsim.storage.units import Unit, units_of
 
@@ -57,9 +59,10 @@ def execute(experiments: Sequence[Experiment], request: Request) -> list[StoredR
     for home in homes:
         require_writable(home)
     with ExitStack() as stack:
-        workers = _Workers(request, stack)
+        workers = _Workers(request, stack, homes[0] if homes else out)
         for home in homes:
             stack.enter_context(locked(home))
+        cancel_orphans(out, homes)
         pending, summaries = work, dict[int, Summary]()
         while pending:
             for experiment, units in pending:
@@ -81,15 +84,15 @@ def execute(experiments: Sequence[Experiment], request: Request) -> list[StoredR
 class _Workers:
     """Local workers start only if there is work. Others are checked before any file is touched."""
 
-    def __init__(self, request: Request, stack: ExitStack) -> None:
-        self._request, self._stack, self.computed = request, stack, 0
+    def __init__(self, request: Request, stack: ExitStack, home: Path) -> None:
+        self._request, self._stack, self._home, self.computed = request, stack, home, 0
         self._dispatcher: Dispatcher | None = None
         if not request.where.is_local:
             self.dispatcher()
 
     def dispatcher(self) -> "Dispatcher":
         if self._dispatcher is None:
-            pool = self._stack.enter_context(connect(self._request.where))
+            pool = self._stack.enter_context(connect(self._request.where, self._home))
             from mcsim.execution import dispatch, worker_check  # These import dask.
 
             worker_check.check_workers(pool)

@@ -7,7 +7,7 @@ from argparse import Namespace
 from mcsim.notices import printable
 from mcsim.storage import runs as stored
 from mcsim.storage.chunks import REPLICATIONS
-from mcsim.storage.files import locked
+from mcsim.storage.locks import locked
 
 _UNIT_FOLDER = re.compile(r"\w+-[0-9a-f]{20}")
 

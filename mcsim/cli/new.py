@@ -1,6 +1,8 @@
 """`mcsim new`."""
 
+import re
 import shlex
+import sys
 from argparse import Namespace
 
 from mcsim.errors import InputError
@@ -22,4 +24,13 @@ def execute(arguments: Namespace) -> None:
     for name in _FILES:
         write_atomically(folder / name, (PACKAGE / "template" / name).read_bytes())
     print(printable(f"Wrote {folder / _FILES[0]} and {folder / _FILES[1]}."))
-    print(printable(f"Run it with: mcsim run {shlex.quote(str(folder))}"))
+    print(printable(f"Run it with: mcsim run {_quoted(str(folder))}"))
+
+
+def _quoted(word: str) -> str:
+    if sys.platform != "win32":
+        return shlex.quote(word)
+    if re.fullmatch(r"[\w.:/\\-]+", word):
+        return word
+    # Double quotes suit both PowerShell and cmd, but PowerShell expands $ and ` inside them.
+    return "'" + word.replace("'", "''") + "'" if set(word) & set("$`") else f'"{word}"'

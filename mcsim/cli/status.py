@@ -4,14 +4,13 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from mcsim.analysis.summary import tally
 from mcsim.notices import columns, printable
 from mcsim.reporting.terminal import troubles
 from mcsim.storage import runs as stored
 from mcsim.storage.chunks import REPLICATIONS, read_partial
 from mcsim.storage.keys import numerical_stack
+from mcsim.storage.locks import is_locked
 
 
 def execute(arguments: Namespace) -> None:
@@ -28,7 +27,9 @@ def execute(arguments: Namespace) -> None:
         state = _state(home, folder, plan, done == wanted)
         rows.append([name, state, f"{done:,}", f"{wanted:,}", f"{failed:,}"])
         notes += troubles(name, units)
-    print(printable("\n".join([*columns(rows, numeric_from=2), *[""] * bool(notes), *notes])))
+    print(printable("\n".join(columns(rows, numeric_from=2))))
+    if notes:
+        print(printable("\n".join(["", *notes])))
 
 
 def _progress(home: Path, unit: dict[str, Any]) -> dict[str, Any]:
@@ -42,13 +43,8 @@ def _progress(home: Path, unit: dict[str, Any]) -> dict[str, Any]:
 def _state(home: Path, folder: Path, plan: dict[str, Any], complete: bool) -> str:
     if "stack" not in plan:
         return "summary only"
-    try:
-        with FileLock(home / ".lock", timeout=0):
-            pass
-    except Timeout:
+    if is_locked(home):
         return "running"
-    except OSError:  # A read-only folder has no run in it.
-        pass
     if plan["stack"] != numerical_stack():
         return "other code"
     if stored.edited_files(folder):

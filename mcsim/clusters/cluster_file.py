@@ -4,7 +4,6 @@ import shlex
 import shutil
 import signal
 import sys
-from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -12,36 +11,14 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from mcsim import limits
+from mcsim.clusters.queues import QUEUES, Queue
 from mcsim.clusters.scheduler import LOOPBACK
 from mcsim.errors import InputError, located, unknown
 from mcsim.hashing import PACKAGE
 from mcsim.options import Options
 from mcsim.registry.catalogue import read_toml
 
-
-@dataclass(frozen=True)
-class Kind:
-    job_class: str  # in dask-jobqueue
-    own_keys: tuple[str, ...]
-    status_command: tuple[str, ...]  # followed by a job's id
-    ended: str  # matches what that command prints once the job has left the queue
-
-
-KINDS = {
-    "slurm": Kind(
-        "SLURMJob",
-        ("account", "job_cpu", "job_mem"),
-        ("squeue", "-h", "-o", "%T", "-j"),
-        r"\A\s*\Z|Invalid job id|COMPLETED|FAILED|CANCELLED|TIMEOUT",
-    ),
-    "pbs": Kind(
-        "PBSJob", ("account", "resource_spec"), ("qstat",), r"Unknown Job|has finished| [CF] "
-    ),
-    "sge": Kind("SGEJob", ("project", "resource_spec"), ("qstat", "-j"), r"do not exist"),
-    "lsf": Kind(
-        "LSFJob", ("project", "ncpus", "lsf_units"), ("bjobs",), r"is not found| (DONE|EXIT) "
-    ),
-}
+_SHORTEST_MARGIN, _LONGEST_MARGIN = 10.0, 300.0
 
 
 def _one_line(text: str) -> str:
@@ -137,8 +114,8 @@ class ClusterFile(Options):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        special = {key for kind in KINDS.values() for key in kind.own_keys}
-        foreign = special - set(KINDS[self.kind].own_keys)
+        special = {key for queue in QUEUES.values() for key in queue.own_keys}
+        foreign = special - set(self.queue.own_keys)
         for key in sorted(self.job.model_fields_set & foreign):
             raise ValueError(f"job.{key} does not apply to {self.kind}. Remove it.")
         if self.scheduler_interface and not self.interface:
@@ -146,6 +123,10 @@ class ClusterFile(Options):
         if self.certificates and self.tls is False:
             raise ValueError("[certificates] contradicts tls = false. Keep one.")
         return self
+
+    @property
+    def queue(self) -> Queue:
+        return QUEUES[self.kind]
 
     @property
     def uses_tls(self) -> bool:
@@ -180,9 +161,22 @@ class ClusterFile(Options):
             raise InputError("import dask_jobqueue in the main thread before this run.") from None
         if signal.getsignal(signal.SIGINT) is not on_ctrl_c:
             signal.signal(signal.SIGINT, on_ctrl_c)  # The import makes Ctrl-C a silent success.
-        return getattr(module, KINDS[self.kind].job_class)
+        return getattr(module, self.queue.job_class)
 
     def script(self, address: str, name: str, certificates: Certificates | None) -> str:
+        """For a job whose workers are called `name`. They retire shortly before its walltime."""
+        script = self._script(address, name, certificates, [])
+        walltime = self.queue.walltime(script)
+        if walltime is None:
+            return script
+        margin = min(max(walltime / 20, _SHORTEST_MARGIN), _LONGEST_MARGIN, walltime / 4)
+        # The shell's SECONDS counts the time that the prologue has taken.
+        lifetime = f'"$(({int(walltime - margin)} - ${{SECONDS:-0}}))s"'
+        return self._script(address, name, certificates, ["--lifetime", lifetime])
+
+    def _script(
+        self, address: str, name: str, certificates: Certificates | None, shell_words: list[str]
+    ) -> str:
         """dask-jobqueue joins the worker's command with spaces, so its words are quoted here."""
         job = self.job
         words = ["--interface", self.interface] if self.interface else ["--host", LOOPBACK]
@@ -198,11 +192,12 @@ class ClusterFile(Options):
             "processes": job.processes or job.cores,
             "python": f"{shlex.quote(job.python or sys.executable)} -P",
             "local_directory": job.local_directory and shlex.quote(job.local_directory),
-            "worker_extra_args": [shlex.quote(w) for w in (*words, *job.worker_extra_args)],
+            "worker_extra_args": [*shell_words, *map(shlex.quote, words + job.worker_extra_args)],
             "job_script_prologue": prologue,
             "interface": "",  # not None, which would take one from dask's own configuration
         }
-        return str(self.job_class()(address, name, **settings).job_script())
+        script = str(self.job_class()(address, name, **settings).job_script())
+        return self.queue.with_unique_name(script, name.rpartition("-")[2])
 
 
 def read_cluster_file(path: Path) -> ClusterFile:
@@ -210,8 +205,9 @@ def read_cluster_file(path: Path) -> ClusterFile:
     values = read_toml(path)
     with located(path):
         settings = ClusterFile.checked(values, "key")
-        job_class = settings.job_class()
-        for command in (job_class.submit_command, job_class.cancel_command):
+        settings.job_class()
+        queue = settings.queue
+        for command in (queue.submit_command, queue.status_command[0], queue.cancel_command):
             if shutil.which(command) is None:
                 raise InputError(
                     f"{settings.kind} needs the command {command}, which is not on the PATH. Run "

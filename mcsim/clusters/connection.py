@@ -53,7 +53,8 @@ def head_start(where: ClusterChoice) -> Iterator[ClusterChoice]:
 
 
 @contextmanager
-def connect(where: ClusterChoice) -> Iterator[Pool]:
+def connect(where: ClusterChoice, home: Path) -> Iterator[Pool]:
+    """`home` is a folder that the run locks before it has work. Any jobs are recorded there."""
     if where.client is not None:
         yield borrowed_pool(where.client)
         return
@@ -62,7 +63,7 @@ def connect(where: ClusterChoice) -> Iterator[Pool]:
         if where.cluster is not None:
             from mcsim.clusters.jobqueue import job_queue
 
-            yield stack.enter_context(job_queue(Path(where.cluster)))
+            yield stack.enter_context(job_queue(Path(where.cluster), home))
         elif where.is_local:
             yield (where.started or LocalWorkers(where.workers, stack)).pool(stack)
         else:

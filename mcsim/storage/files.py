@@ -1,15 +1,14 @@
 """Writing files so that a reader sees the old one or the new one, never a part."""
 
+import errno
 import os
+import sys
+import time
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from mcsim.errors import InputError, RunError
-from mcsim.notices import notice
 
 PARTIAL = ".partial-"
 TRY_AGAIN = 0.0  # as the timeout in a chunk's name: any run allows more, and so computes it again
@@ -22,15 +21,32 @@ def write_atomically(path: Path, content: bytes | str) -> None:
         temporary.write_bytes(
             content.encode(errors="replace") if isinstance(content, str) else content
         )
-        os.replace(temporary, path)
+        _replace(temporary, path)
     except OSError as error:
         raise RunError(
-            f"cannot write {path}: {error.strerror}. Finished work is kept. Free some space or "
-            "fix the folder, then run the same command."
+            f"cannot write {path}: {error.strerror}. Finished work is kept. "
+            f"{_remedy(error, path)}, then run the same command."
         ) from None
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+def _replace(temporary: Path, path: Path) -> None:
+    # On Windows, a virus scanner or a syncing program may hold either file for a moment.
+    for pause in (0.05, 0.2, 0.8) if sys.platform == "win32" else ():
+        with suppress(PermissionError):
+            return os.replace(temporary, path)
+        time.sleep(pause)
+    os.replace(temporary, path)
+
+
+def _remedy(error: OSError, path: Path) -> str:
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return "Free some space"
+    if isinstance(error, PermissionError) and sys.platform == "win32" and os.path.exists(path):
+        return "Close the program that has it open, such as Excel"
+    return "Check the folder and its permissions"
 
 
 def require_writable(folder: Path, flag: str = "--out") -> None:
@@ -43,25 +59,3 @@ def require_writable(folder: Path, flag: str = "--out") -> None:
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", error)
         raise InputError(f"cannot write in {folder}: {reason}. Choose another {flag}.") from None
-
-
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """One writer at a time. The system releases the lock if its holder is killed."""
-    lock = FileLock(folder / ".lock")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        try:
-            lock.acquire(timeout=0)
-        except Timeout:
-            notice(f"Waiting for another run that is writing to {folder}.")
-            lock.acquire()
-    except OSError as error:
-        raise RunError(f"cannot lock {folder}: {error.strerror}. Choose another --out.") from None
-    try:
-        for leftover in (*folder.glob(PARTIAL + "*"), *folder.glob(f"readings/*/{PARTIAL}*")):
-            with suppress(OSError):  # What a killed writer left.
-                leftover.unlink()
-        yield
-    finally:
-        lock.release()
