@@ -10,6 +10,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from mcsim.analysis.claims import HOLDS
+from mcsim.registry.experiment import DEFAULT_READING
 from mcsim.storage.runs import PROBES, StoredRun, read_frame
 
 _KEYS = ["cell", "estimator", "target", "statistic"]
@@ -55,6 +57,22 @@ def compare(committed: StoredRun, fresh: StoredRun, skipped_cells: set[str]) -> 
             result.problems.append(f"{_name(row)}: {moved} (allowed {allowed[row.name]:.2g})")
     result.problems += _moved_probes(committed, fresh)
     return result
+
+
+def broken_claims(committed: StoredRun, fresh: StoredRun, as_declared: bool) -> list[str]:
+    """Claims that have stopped holding or, with `as_declared`, lack their expected outcome."""
+    held = {entry["claim"] for entry in committed.claims if entry["outcome"] == HOLDS}
+    problems = []
+    for entry in fresh.claims:
+        expected = HOLDS if entry["claim"] in held else entry["outcome"]
+        if as_declared and fresh.reading == DEFAULT_READING:
+            expected = entry["expect"]
+        if entry["outcome"] != expected:
+            problems.append(
+                f"claim {entry['claim']}: {entry['outcome']}, where {expected!r} is expected (true "
+                f"in {entry['true_in']} of {entry['comparisons']} comparisons): {entry['text']}"
+            )
+    return problems
 
 
 def _moved_probes(committed: StoredRun, fresh: StoredRun) -> list[str]:

@@ -78,7 +78,7 @@ def _interval_width(draws: Any, level: float | None) -> Number:
 
 def _wald_rejections(draws: Any, null: float, alternative: str, level: float) -> Number:
     gap = draws.values - null
-    if alternative == "two-sided":
+    if alternative == "two_sided":
         gap, level = np.abs(gap), level / 2
     elif alternative == "less":
         gap = -gap
@@ -135,7 +135,7 @@ def built_in(
         test = partial(
             _wald_rejections,
             null=expressions.evaluate(null, factors) if isinstance(null, str) else null,
-            alternative=section.alternative or "two-sided",
+            alternative=section.alternative or "two_sided",
             level=section.level or 0.05,
         )
         return Statistic(("values", "se"), test)

@@ -49,6 +49,8 @@ class Number:
     deviations: Floats | None = None  # their squares sum to mcse^2
     unstable: bool = False  # a few replications dominate it
     null_deviations: Floats | None = None  # the null cell's part of a size-adjusted power's error
+    resampled: bool = False  # its deviations are those of bootstrap samples, not of replications
+    is_root: bool = False  # of a mean square
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,11 @@ class Statistic:
 
     def applies(self, draws: Draws) -> bool:
         return all(getattr(draws, name) is not None for name in self.needs)
+
+    def used(self, draws: Draws) -> Draws:
+        """Without the estimates or standard errors, if it does not need them."""
+        unused: dict[str, Any] = {name: None for name in ("values", "se") if name not in self.needs}
+        return replace(draws, **unused)
 
     def usable(self, draws: Draws) -> Flags:
         usable = (draws.status != status.ERROR) | (self.needs == ("status",))
@@ -88,7 +95,7 @@ def mean(x: Floats) -> Number:
 def root_mean_square(x: Floats, correction: float = 1.0) -> Number:
     squares = x**2 * correction
     root = math.sqrt(squares.mean())
-    return from_influence(root, squares / (2 * root) if root else squares)
+    return replace(from_influence(root, squares / (2 * root) if root else squares), is_root=True)
 
 
 def standard_deviation(x: Floats) -> Number:
@@ -161,7 +168,8 @@ def bootstrapped(function: Callable[[Draws], float], draws: Draws) -> Number:
         [function(draws.take(rng.integers(count, size=count))) for _ in range(_RESAMPLES)]
     )
     deviations = (again - again.mean()) / math.sqrt(_RESAMPLES - 1)
-    return Number(float(function(draws)), float(np.linalg.norm(deviations)), deviations)
+    mcse = float(np.linalg.norm(deviations))
+    return Number(float(function(draws)), mcse, deviations, resampled=True)
 
 
 def paired_difference(first: Number, second: Number) -> Number:
@@ -179,7 +187,7 @@ def paired_difference(first: Number, second: Number) -> Number:
             rest -= (part**2).sum()
         variance += (null**2).sum()
     mcse, unstable = math.sqrt(variance + max(rest, 0)), first.unstable or second.unstable
-    return Number(first.value - second.value, mcse, deviations, unstable, null)
+    return Number(first.value - second.value, mcse, deviations, unstable, null, first.resampled)
 
 
 def _covers(draws: Any, level: float) -> Number:

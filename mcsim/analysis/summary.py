@@ -11,6 +11,7 @@ import numpy as np
 
 from mcsim import status
 from mcsim.analysis import measures, statistics, targets
+from mcsim.analysis.noise import Noise, noise_of
 from mcsim.analysis.statistics import Draws, Number, Statistic
 from mcsim.errors import RunError, located
 from mcsim.registry.binding import diagnostic_of
@@ -19,6 +20,7 @@ from mcsim.registry.functions import UserFunction, describe
 from mcsim.registry.measures import reference_of
 from mcsim.registry.references import MODEL, OF_MODEL, THEORY
 from mcsim.registry.schema import StatisticSection
+from mcsim.storage.keys import stream_key
 from mcsim.storage.outputs import Outputs
 from mcsim.storage.units import Unit
 
@@ -35,6 +37,7 @@ class Row:
     number: Number
     replications: int | None = None  # None for a number that involves no simulation
     failures: int | None = None
+    noise: Noise | None = None  # kept only where claims, verdicts or bold type need it
 
 
 @dataclass
@@ -53,6 +56,7 @@ class _Summariser:
         self._experiment, self._settings = experiment, experiment.settings
         self._units = {(unit.cell.label, unit.procedure.name): unit for unit in units}
         self._asymptotic_se = cache(self._compute_asymptotic_se)
+        self._stream = cache(self._compute_stream)
         self._draws_of = lru_cache(2)(self._read_draws)
         self._cells = {cell.label: cell for cell in experiment.cells}
         self.summary = Summary()
@@ -127,6 +131,9 @@ class _Summariser:
         """The statistic of this name, if it applies here, and the draws as it should see them."""
         section = self._settings.statistics.get(name) or StatisticSection()
         statistic: Statistic | None
+        if section.fits == "interior":
+            is_interior = draws.status == status.CONVERGED
+            draws = replace(draws, status=np.where(is_interior, draws.status, status.ERROR))
         if name in self._experiment.statistics:
             statistic = _users(name, self._experiment.statistics[name], cell)
         elif (section.statistic or name) == "size_adjusted_power":
@@ -148,10 +155,26 @@ class _Summariser:
             for name in self._wanted(draws):
                 if prepared := self._prepared(cell, estimator, target, name, draws):
                     usable = prepared[0].usable(prepared[1])
-                    number = replace(
-                        _computed(*prepared, usable), deviations=None, null_deviations=None
-                    )
-                    yield Row(cell, estimator, target, name, number, *_counts(usable))
+                    row = Row(cell, estimator, target, name, _computed(*prepared, usable))
+                    yield self._finished(row, prepared[0].used(prepared[1]), usable)
+
+    def _finished(self, row: Row, draws: Draws, usable: Any, base: float | None = None) -> Row:
+        """With its counts, and with its deviations condensed or dropped to save memory."""
+        noise = None
+        if self._settings.claims or self._experiment.published or self._settings.table.bold:
+            section = self._settings.statistics.get(row.statistic) or StatisticSection()
+            null = self._null_label(row.cell, section) if section.null else ""
+            streams = self._stream(row.cell.label), self._stream(null or row.cell.label)
+            noise = noise_of(row.number, draws, usable, *streams)
+            noise = replace(noise, base=base)
+        number = replace(row.number, deviations=None, null_deviations=None)
+        entered, failures = _counts(usable)
+        return replace(row, number=number, replications=entered, failures=failures, noise=noise)
+
+    def _compute_stream(self, label: str) -> int:
+        source = self._cells[label].source
+        assert source is not None
+        return stream_key(self._experiment.seed, source)
 
     def _differences(
         self, cell: Cell, label: str, pair: tuple[str, str], kept: dict[str, dict[str, Draws]]
@@ -165,24 +188,20 @@ class _Summariser:
                 )
                 if a and b:
                     usable = a[0].usable(a[1]) & b[0].usable(b[1])
-                    number = statistics.paired_difference(
-                        _computed(*a, usable), _computed(*b, usable)
-                    )
-                    yield Row(
-                        cell,
-                        label,
-                        target,
-                        name,
-                        replace(number, deviations=None, null_deviations=None),
-                        *_counts(usable),
-                    )
+                    first = _computed(*a, usable)
+                    number = statistics.paired_difference(first, _computed(*b, usable))
+                    row = Row(cell, label, target, name, number)
+                    yield self._finished(row, a[0].used(a[1]), usable, base=first.value)
+
+    def _null_label(self, cell: Cell, section: StatisticSection) -> str:
+        factors = {k: v for k, v in cell.factors.items() if k not in self._settings.derived}
+        wanted = (factors | (section.null or {})).items()
+        return next((c.label for c in self._cells.values() if wanted <= c.factors.items()), "")
 
     def _size_adjusted(
         self, cell: Cell, estimator: str, target: str, section: StatisticSection
     ) -> Statistic | None:
-        factors = {k: v for k, v in cell.factors.items() if k not in self._settings.derived}
-        wanted = (factors | (section.null or {})).items()
-        label = next((c.label for c in self._cells.values() if wanted <= c.factors.items()), "")
+        label = self._null_label(cell, section)
         if (unit := self._units.get((label, estimator))) is None:
             return None
         outputs = targets.read_outputs(self._experiment, unit)

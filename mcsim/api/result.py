@@ -10,9 +10,9 @@ import pandas as pd
 
 from mcsim import checks
 from mcsim.errors import InputError
-from mcsim.reporting import terminal
+from mcsim.reporting import closing, terminal
 from mcsim.reporting.layout import arrange
-from mcsim.reporting.tables import FORMATS
+from mcsim.reporting.tables import FORMATS, table_text
 from mcsim.storage.runs import StoredRun
 
 
@@ -36,6 +36,26 @@ class Result:
         several = len({run.reading for run in self._runs}) > 1
         frames = [r.summary.assign(reading=r.reading) if several else r.summary for r in self._runs]
         return pd.concat(frames, ignore_index=True)
+
+    @cached_property
+    def claims(self) -> pd.DataFrame:
+        """One row for each claim, and with several readings for each of those.
+
+        `outcome` is "holds", "fails" or "undecided", and `printed` is the outcome in the published
+        numbers. At face value the condition is true in `true_in` of its `comparisons`.
+        """
+        columns = ["experiment", "claim", "text", "outcome", "true_in", "comparisons", "printed"]
+        columns.append("source")
+        if len({run.reading for run in self._runs}) > 1:
+            columns.append("reading")
+        rows = [
+            entry
+            | {"experiment": run.id, "reading": run.reading}
+            | {"printed": entry["printed"] and entry["printed"]["outcome"]}
+            for run in self._runs
+            for entry in run.claims
+        ]
+        return pd.DataFrame(rows, columns=columns)
 
     @property
     def folder(self) -> Path:
@@ -62,8 +82,8 @@ class Result:
 
     def table(self, format: str = "terminal") -> str:
         """As "terminal", "markdown", "latex" or "csv" text."""
-        render = FORMATS[checks.one_of("format", format, FORMATS)]
-        return "\n".join(render(arrange(run)) for run in self._runs)
+        kind = checks.one_of("format", format, FORMATS)
+        return "\n".join(table_text(run, kind) for run in self._runs)
 
     def plot(self, kind: str, **choices: Any) -> Any:
         """A matplotlib Figure; `docs/report.md` lists the kinds and their choices."""
@@ -83,12 +103,14 @@ class Result:
 
     def __repr__(self) -> str:
         return "\n".join(
-            filter(None, [self.table(), *self._troubles(), terminal.scorecard(self._runs)])
+            filter(None, [self.table(), *self._troubles(), closing.render(self._runs)])
         )
 
     def _repr_html_(self) -> str:
         from mcsim.reporting.html import table_fragment
 
         tables = "\n".join(table_fragment(arrange(run)) for run in self._runs)
-        troubles = html.escape("\n".join(self._troubles()))
-        return tables + f"<pre>{troubles}</pre>" * bool(troubles)
+        below = "\n".join(filter(None, [*self._troubles(), closing.render(self._runs)]))
+        return (
+            f'{tables}<pre class="tex2jax_ignore">{html.escape(below)}</pre>' if below else tables
+        )

@@ -9,6 +9,7 @@ import pandas as pd
 from mcsim.analysis.comparison import summary_frame
 from mcsim.analysis.curves import curves
 from mcsim.analysis.summary import Summary
+from mcsim.api.findings import findings
 from mcsim.api.provenance import provenance
 from mcsim.notices import notice
 from mcsim.registry.experiment import Experiment
@@ -62,10 +63,11 @@ def store_run(
         "readings": {name: reading.why for name, reading in settings.readings.items()},
         "targets": settings.targets,
         "statistics": {
-            name: section.model_dump(exclude={"function"})
+            name: section.model_dump(exclude={"function"}) | {"own": section.function is not None}
             for name, section in settings.statistics.items()
         },
         "factors": experiment.factors,
+        **findings(experiment, summary),
         "data": {name: section.source for name, section in settings.data.items()},
         "missing_data": experiment.missing_data,
         "provenance": provenance(experiment, list(flags), timings),

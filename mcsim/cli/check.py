@@ -6,7 +6,7 @@ from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 
-from mcsim.analysis.drift import Comparison, compare
+from mcsim.analysis.drift import Comparison, broken_claims, compare
 from mcsim.api import running
 from mcsim.cli import shared
 from mcsim.errors import InputError
@@ -93,4 +93,9 @@ def _compare(
     if isinstance(committed, str):
         return Comparison(fresh.name, problems=[committed])
     absent = {cell.label for cell in experiment.cells if cell.source is None}
-    return replace(compare(committed, fresh, absent), skipped=needs)
+    comparison = compare(committed, fresh, absent)
+    # A registered paper's claim may fail: that is a finding. An author's own must hold.
+    is_own = experiment.id not in {entry.id for entry in catalogue.registered()}
+    if is_own or not absent:
+        comparison.problems += broken_claims(committed, fresh, is_own)
+    return replace(comparison, skipped=needs)

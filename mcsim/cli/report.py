@@ -8,13 +8,13 @@ from mcsim.errors import InputError
 from mcsim.notices import notice
 from mcsim.registry import catalogue
 from mcsim.registry.experiment import DEFAULT_READING
-from mcsim.reporting import html, readme, terminal
+from mcsim.reporting import closing, evidence, html, readme, spreadsheet
 from mcsim.reporting.evidence import plural
 from mcsim.reporting.tables import write_tables
 from mcsim.storage.files import require_writable, write_atomically
 from mcsim.storage.runs import StoredRun, edited_files, load_runs
 
-REPORT, README = "report.html", "README.md"
+REPORT, README, RANGES = "report.html", "README.md", "ranges.csv"
 
 
 def execute(arguments: Namespace) -> None:
@@ -34,14 +34,17 @@ def execute(arguments: Namespace) -> None:
         if standard and len(runs) > 1:
             notice(f"Drawing the plots of {run.name}.")
         pictures[run.name] = write_figures(run, formats, standard)
+    for case in evidence.all_cases(evidence.gather(runs)):
+        if not case.ranges.empty:
+            write_atomically(case.main.folder / RANGES, spreadsheet.of_frame(case.ranges))
     absent = [] if selectors else _absent(runs, registered)
     write_atomically(out / REPORT, html.render(runs, pictures, absent))
     try:  # The README always describes the whole folder.
         _write_readme(out / README, load_runs(out, []) if selectors else runs, registered)
     except InputError as error:
         notice(f"{out / README} is unchanged: {error}")
-    print(terminal.scorecard([run for run in runs if run.reading == DEFAULT_READING]), end="")
-    drawn = [bool(picture.svg) for found in pictures.values() for picture in found]
+    print(closing.render([run for run in runs if run.reading == DEFAULT_READING]), end="")
+    drawn = [bool(picture.svg) for own in pictures.values() for picture in own]
     notice(
         f"Wrote {plural(len(runs), 'table')}, {plural(sum(drawn), 'figure')} and {out / REPORT}."
     )

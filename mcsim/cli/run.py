@@ -9,6 +9,7 @@ from mcsim.notices import notice
 from mcsim.registry import catalogue
 
 _STYLES = {r"(?m)(?<=\d) +ok\b": "green", r"DIFF(\[\d+\])?": "bold red", r"\?\[\d+\]": "yellow"}
+_STYLES |= {r"(?m)^  holds ": "green", r"(?m)^  fails ": "bold red", r"(?m)^  undecided": "yellow"}
 
 
 def execute(arguments: Namespace) -> None:
@@ -20,7 +21,7 @@ def execute(arguments: Namespace) -> None:
 def _run(entries: list[catalogue.Entry], where: ClusterChoice, arguments: Namespace) -> None:
     from mcsim.api import running, studies  # After the quick checks: these take a second.
     from mcsim.registry.build import Overrides, build_all, draft_of
-    from mcsim.reporting import terminal
+    from mcsim.reporting import closing, terminal
     from mcsim.reporting.layout import arrange
 
     shared.announce_compiling()
@@ -37,7 +38,7 @@ def _run(entries: list[catalogue.Entry], where: ClusterChoice, arguments: Namesp
     for run in runs:
         troubles = terminal.troubles(run.name, run.record["units"])
         _print(terminal.render(arrange(run)) + "".join(f"{line}\n" for line in troubles) + "\n")
-    _print(terminal.scorecard(runs))
+    _print(closing.render(runs))
     for line in studies.needing_data(experiments):
         notice(line)
     if runs:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 from mcsim import checks, limits
 from mcsim.arrays import Floats
@@ -10,13 +9,16 @@ from mcsim.errors import InputError, located, unknown
 from mcsim.registry.binding import Binder
 from mcsim.registry.catalogue import Entry, read_toml
 from mcsim.registry.cells import CellBuilder
+from mcsim.registry.claims import check_claims
 from mcsim.registry.datasets import DataFiles
 from mcsim.registry.design import design_points
 from mcsim.registry.experiment import DEFAULT_READING, Draft, Experiment
+from mcsim.registry.margins import check_margins
 from mcsim.registry.measures import check_measures
 from mcsim.registry.published import read_published
 from mcsim.registry.references import check_folder_name, check_references
 from mcsim.registry.schema import Settings
+from mcsim.registry.sweeps import merged, with_sweeps_expanded
 
 
 @dataclass(frozen=True)
@@ -54,20 +56,24 @@ def draft_of(entry: Entry) -> Draft:
 def build_all(drafts: Sequence[Draft], overrides: Overrides) -> list[Experiment]:
     """One experiment for each draft and chosen reading."""
     wanted = overrides.reading or DEFAULT_READING
-    parsed = [(draft, _settings(draft, DEFAULT_READING)) for draft in drafts]
-    readings = [name for _, settings in parsed for name in settings.readings]
+    parsed = [(d, _settings(d, DEFAULT_READING)) for d in map(with_sweeps_expanded, drafts)]
+    declared = [item for _, settings in parsed for item in settings.readings.items()]
+    readings = [label for name, reading in declared for label in (reading.family, name) if label]
     if wanted not in (DEFAULT_READING, "all", *readings):
         raise unknown("reading", wanted, [*readings, DEFAULT_READING, "all"])
     series = overrides.data.load({k: v for _, settings in parsed for k, v in settings.data.items()})
     experiments = []
     for draft, settings in parsed:
         for reading in (DEFAULT_READING, *settings.readings):
+            family = settings.readings[reading].family if reading != DEFAULT_READING else None
+            is_wanted = wanted in (reading, family, "all")
             # A study's own readings are checked even when they are not run.
-            if wanted in (reading, "all") or draft.selector != draft.id:
+            if is_wanted or draft.selector != draft.id:
                 chosen = settings if reading == DEFAULT_READING else _settings(draft, reading)
                 with located(_place(draft, reading)):
                     experiment = _build(draft, chosen, reading, overrides, series)
-                experiments += [experiment] * (wanted in (reading, "all"))
+                if is_wanted:
+                    experiments.append(experiment)
     return experiments
 
 
@@ -80,24 +86,17 @@ def _settings(draft: Draft, reading: str) -> Settings:
     with located(_place(draft, reading)):
         if reading != DEFAULT_READING:
             check_folder_name(reading)
-            changes = {k: v for k, v in keys["readings"][reading].items() if k != "why"}
+            declared = keys["readings"][reading]
+            changes = {k: v for k, v in declared.items() if k not in ("why", "family")}
             for name in changes.get("estimators", {}):
                 section = changes["estimators"][name]
                 if not (isinstance(section, dict) and section.keys() & {"method", "function"}):
                     checks.one_of("estimator", name, keys.get("estimators", {}))
-            keys = _merged({**keys, "notes": []}, changes)  # Notes explain the default reading.
+            keys = merged({**keys, "notes": []}, changes)  # Notes explain the default reading.
         settings = Settings.checked(keys, "key")
         if reserved := {DEFAULT_READING, "all"} & settings.readings.keys():
             raise InputError(f"readings.{reserved.pop()}: this name is reserved. Choose another.")
         return settings
-
-
-def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    merged = dict(base)
-    for key, value in changes.items():
-        both_tables = isinstance(value, dict) and isinstance(merged.get(key), dict)
-        merged[key] = _merged(merged[key], value) if both_tables else value
-    return merged
 
 
 def _build(
@@ -128,4 +127,6 @@ def _build(
     )
     check_references(experiment)
     check_measures(experiment)
+    check_margins(settings)
+    check_claims(experiment)
     return experiment

@@ -12,6 +12,7 @@ MEASURES = (
 )
 MEASURED_RATES = ("bias_eliminated_coverage", "power")
 
+_USUAL = ("bias", "sd", "rmse", "coverage", "mean", "rejection_rate")
 _OF_WALD_TESTS = ("power", "rejection_rate")
 _TAKEN_BY = {
     "reference": ("relative_precision",),
@@ -24,12 +25,24 @@ def estimator_names(experiment: Experiment) -> list[str]:
     return list(dict.fromkeys(p.name for cell in experiment.cells for p in cell.procedures))
 
 
+def tabulated(experiment: Experiment) -> list[str]:
+    """The statistics that a run can compute, before it is known what the estimators return."""
+    settings = experiment.settings
+    of_data = ("estimate", "se", "pvalue", "loglik", "aic", "bic") if settings.data else ()
+    return settings.table.statistics or [*_USUAL, *settings.statistics, *of_data]
+
+
 def reference_of(experiment: Experiment, section: StatisticSection) -> str:
     """The estimator that `relative_precision` compares the others with."""
     return section.reference or estimator_names(experiment)[0]
 
 
 def check_measures(experiment: Experiment) -> None:
+    layout = experiment.settings.table
+    if isinstance(layout.bold, dict):
+        with located("table.bold"):
+            for name in layout.bold:
+                checks.one_of("statistic of the table", name, tabulated(experiment))
     for name, section in experiment.settings.statistics.items():
         with located(f"statistics.{name}"):
             kind = None if section.function is not None else section.statistic or name

@@ -1,14 +1,20 @@
 """The keys of an experiment file. `docs/experiments.md` describes them."""
 
+import itertools
+import re
 from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict, Field
+from pydantic import AfterValidator, ConfigDict, Field
 
 from mcsim import limits
 from mcsim.options import Options
 
 Replications = Annotated[int, Field(ge=1, le=limits.REPLICATIONS, strict=True)]
 Names = list[str]
+_NOT_MATHEMATICS = re.compile(
+    r"[$%#&]|\^\^|\\[()\[\]]|\\(input|include[a-z]*|open(in|out)|read|write|[egx]?def|let|catcode"
+    r"|csname|begin|end|special|directlua)(?![A-Za-z])"
+)
 
 
 class WithOptions(Options):
@@ -47,7 +53,8 @@ class StatisticSection(Options):
     null: dict[str, Any] | None = None
     reference: str | None = None
     null_value: Annotated[float, Field(allow_inf_nan=False)] | str | None = None
-    alternative: Literal["two-sided", "greater", "less"] | None = None
+    alternative: Literal["two_sided", "greater", "less"] | None = None
+    fits: Literal["all", "interior"] = "all"
 
 
 class Theory(Options):
@@ -63,6 +70,19 @@ class Rank(Options):
     top: Annotated[int, Field(ge=1)] = 10
 
 
+def _only_mathematics(text: str) -> str:
+    """A formula must not end its own mathematics, table or line, nor read or write a file."""
+    bare = re.sub(r"\\[{}%#&$]", "", text.replace("\\\\", "$"))
+    depths = list(itertools.accumulate((c == "{") - (c == "}") for c in bare))
+    if not text.strip() or not text.isprintable() or not text.isascii() or bare.endswith("\\"):
+        raise ValueError("write LaTeX in ASCII and single quotes, as in '\\hat{\\beta}'.")
+    if depths and (min(depths) < 0 or depths[-1]):
+        raise ValueError(f"the braces of {text} do not match.")
+    if forbidden := _NOT_MATHEMATICS.search(bare):
+        raise ValueError(f"{text} may hold only a formula, with no {forbidden[0]} in or around it.")
+    return text
+
+
 class Layout(Options):
     targets: Names | None = None
     statistics: Names | None = None
@@ -74,11 +94,35 @@ class Layout(Options):
     percent: bool = False
     only_published: bool = False
     rank: Rank | None = None
+    errors: Literal["auto", "beside", "below", "note"] = "auto"
+    bold: bool | dict[str, Literal["smallest", "largest", "truth"] | float] = False
+    math: dict[str, Annotated[str, AfterValidator(_only_mathematics)]] = Field(default_factory=dict)
+    long: bool = False
+    landscape: bool = False
 
 
 class Note(Options):
     text: str
     where: str | None = None
+    established: bool = False  # whether it gives a known cause
+
+
+class Claim(Options):
+    text: Annotated[str, Field(min_length=1)]
+    condition: str
+    source: str = ""
+    where: str | None = None
+    over: Literal["all", "most", "any", "average"] | Annotated[float, Field(gt=0, le=1)] = "all"
+    expect: Literal["holds", "fails", "undecided"] = "holds"
+
+
+class AbsoluteMargin(Options):
+    absolute: Annotated[float, Field(gt=0)]
+
+
+class DefaultReading(Options):
+    why: str
+    chosen_by_agreement: bool = False
 
 
 class Identity(Options):
@@ -121,6 +165,7 @@ class Reading(Options):
     model_config = ConfigDict(extra="allow")
 
     why: str
+    family: str | None = None  # the sweep that it belongs to
 
 
 class Settings(Options):
@@ -151,4 +196,7 @@ class Settings(Options):
     figures: dict[str, Figure] = Field(default_factory=dict)
     published: Any = None
     notes: list[Note] = Field(default_factory=list)
+    margins: dict[str, Annotated[float, Field(gt=0)] | AbsoluteMargin] = Field(default_factory=dict)
+    claims: dict[str, Claim] = Field(default_factory=dict)
+    default: DefaultReading | None = None
     readings: dict[str, Reading] = Field(default_factory=dict)

@@ -52,7 +52,7 @@ def _standard_plots(run: StoredRun) -> Iterator[tuple[str, Figure]]:
             with suppress(InputError):  # The plot does not apply to this study.
                 figure, drawn = plot(run, kind, target=target), drawn + 1
                 # Files are numbered, because a target's name may be any text.
-                yield kind + f"-{drawn}" * (drawn > 1), figure
+                yield (f"{kind}-{drawn}" if drawn > 1 else kind), figure
             if drawn == most:
                 break
 

@@ -9,10 +9,11 @@ from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import jinja2
+import pandas as pd
 
 import mcsim
-from mcsim.analysis import verdicts
-from mcsim.reporting import evidence
+from mcsim.analysis import readings, verdicts
+from mcsim.reporting import ademp, conclusions, evidence
 from mcsim.reporting.layout import Entry, Panel, Table, arrange, one_line, without_repeats
 from mcsim.storage.runs import StoredRun
 
@@ -38,7 +39,7 @@ def render(
         cases=cases,
         overall=evidence.total(cases),
         anchors={run.name: f"run-{number}" for number, run in enumerate(runs, 1)},
-        failures={run.name: found for run in runs if (found := _failures(run))},
+        failures={run.name: listed for run in runs if (listed := _failures(run))},
         pictures=pictures,
         absent=absent,
         version=mcsim.__version__,
@@ -61,6 +62,9 @@ def _templates() -> jinja2.Environment:
     )
     environment.globals |= {
         "evidence": evidence,
+        "conclusions": conclusions,
+        "design": ademp.sections,
+        "range_of": _range_of,
         "arrange": arrange,
         "heading_lines": _heading_lines,
         "body_lines": _body_lines,
@@ -103,12 +107,26 @@ def _body_lines(panel: Panel) -> list[dict[str, Any]]:
 
 def _details_of(entry: Entry) -> str:
     row = entry.row
-    parts = [entry.verdict] * bool(entry.verdict)
+    parts = [entry.verdict] if entry.verdict else []
+    if entry.material:
+        parts.append("material")
     if row["z"] is not None:
         parts.append(f"z = {row['z']:.1f}")
+    if entry.detectable is not None and math.isfinite(entry.detectable):
+        parts.append(f"detectable gap {entry.detectable:.2g}")
     if row["failures"]:
         parts.append(f"{row['failures']:,} replications left out")
     return ", ".join(parts)
+
+
+def _range_of(entry: Entry, ranges: pd.DataFrame | None) -> str:
+    """What the readings span, if that shows in the entry's digits."""
+    key = tuple(entry.row[name] for name in readings.KEYS)
+    if ranges is None or key not in ranges.index:
+        return ""
+    row = ranges.index.get_loc(key)
+    low, high = (entry.like(ranges[end].iloc[row]) for end in ("lowest", "highest"))
+    return f"{low} to {high}".replace("-", "\u2212") if low != high else ""
 
 
 def _z_place(z: float) -> float:
@@ -131,7 +149,7 @@ def _z_marks(run: StoredRun) -> list[dict[str, Any]]:
 
 def _failures(run: StoredRun) -> list[dict[str, Any]]:
     """For each estimator whose replications did not all end smoothly: counts and messages."""
-    found = []
+    troubled = []
     for estimator in dict.fromkeys(unit["estimator"] for unit in run.record["units"]):
         counts: Counter[str] = Counter()
         messages: dict[str, str] = {}
@@ -139,9 +157,9 @@ def _failures(run: StoredRun) -> list[dict[str, Any]]:
             counts.update(unit["status"], total=sum(unit["status"].values()), warned=unit["warned"])
             counts["not_finite"] += max(unit["not_finite"].values(), default=0)
             for item in (*unit["messages"], *unit["warnings"]):
-                cell = f" of {unit['cell']}" * bool(unit["cell"])
+                cell = f" of {unit['cell']}" if unit["cell"] else ""
                 messages.setdefault(one_line(item["text"]), f"{item['replication']}{cell}")
         if counts["converged"] < counts["total"] or counts["warned"] or counts["not_finite"]:
             examples = list(messages.items())[:_MOST_MESSAGES]
-            found.append({"estimator": estimator, "counts": counts, "messages": examples})
-    return found
+            troubled.append({"estimator": estimator, "counts": counts, "messages": examples})
+    return troubled

@@ -1,118 +1,210 @@
-"""Tables in LaTeX, to be read with \\input. They need only the booktabs package."""
+"""Tables in LaTeX, to be read with \\input. Unless long or landscape, they need only booktabs."""
 
 import itertools
-import math
 import re
-import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
-from mcsim.reporting.layout import Entry, Panel, Table, without_repeats
+from mcsim.reporting.labels import joined
+from mcsim.reporting.latex_text import escape, width
+from mcsim.reporting.layout import Entry, Panel, Table, column_parts, without_repeats
 
-_SPECIAL = {
-    **{character: "\\" + character for character in "&%$#_{}"},
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': "''"},
-    **{"[": "{[}", "]": "{]}", "*": "{*}", "`": "{`}"},  # special after \\ or another mark
-    **{"\u2013": "--", "\u2014": "---", "\u2212": "$-$", "\u2019": "'", "\u00d7": r"$\times$"},
-    **{"\u2264": r"$\le$", "\u2265": r"$\ge$", "\u00b1": r"$\pm$", "\u00b2": "$^2$"},
-}
-_GREEK_CAPITALS = ("Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Phi", "Psi", "Omega")
 _MARKS = {"differs": r"\dagger", "inconclusive": "?"}
-_CHARACTERS_ACROSS = 72
-_LINES_DOWN = 40
+# The text block of the standard article class, in points.
+_PAGE_WIDTH, _PAGE_HEIGHT = 345, 550
+_CAPTION_LINE, _CAPTION_EM, _RULES = 12, 10, 2  # The rules of a tabular take two lines.
 
 
-def _character(character: str) -> str:
-    if character in _SPECIAL or character.isascii():
-        return _SPECIAL.get(character, character)
-    name = unicodedata.name(character, "").replace("LAMDA", "LAMBDA").split()
-    if name[:1] == ["GREEK"] and len(name) == 4:
-        letter = name[3].lower() if name[1] == "SMALL" else name[3].title()
-        if letter in _GREEK_CAPITALS or (name[1] == "SMALL" and letter != "omicron"):
-            return f"$\\{letter}$"
-    # pdflatex stops at a character that its default fonts lack.
-    base, *accents = list(unicodedata.normalize("NFD", character))
-    is_accented = (
-        base.isascii()
-        and len(accents) == 1
-        and accents[0] in "\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327"
-    )
-    return (
-        character
-        if (is_accented and ord(character) < 0x180) or character in "ßøØæÆłŁ"
-        else f"U+{ord(character):04X}"
-    )
+@dataclass(frozen=True)
+class Style:
+    errors_below: bool
+    padding: int  # either side of a column, in points
+    size: str = "footnotesize"
+
+    @property
+    def em(self) -> float:
+        return 8.5 if self.size == "footnotesize" else 8.0
+
+    @property
+    def line_height(self) -> float:
+        return 9.5 if self.size == "footnotesize" else 8.0
 
 
-def escape(text: str) -> str:
-    return "".join(map(_character, text))
+@dataclass(frozen=True)
+class Tabular:
+    """Panels that have the same columns. No page breaks within a group of lines."""
+
+    columns: str
+    heading: list[str]
+    groups: list[list[str]]
+    titles: list[list[str]]  # for each group, the lines that name its panel
 
 
 def render(table: Table) -> str:
-    lines, used = [r"% Needs \usepackage{booktabs}."], 0
-    heading = escape(f"{table.title or table.name}. {table.caption}")
+    across, down = _PAGE_WIDTH, _PAGE_HEIGHT
+    if table.landscape:
+        across, down = down, across
+    style = _style(table, across)
+    tabulars = [
+        _tabular(part, style) for run in _alike(table.panels) for part in _parts(run, style, across)
+    ]
+    caption = joined(" ", [f"{(table.title or table.name).rstrip('.')}.", table.caption])
+    heading = escape(caption)
     if table.has_published:
         heading += r" Published numbers are in italics; $\dagger$ differs, ? inconclusive."
-    lines += [r"\begin{table}[htbp]", r"\centering\footnotesize", rf"\caption{{{heading}}}"]
-    lines.append(rf"\label{{tab:{re.sub('[^A-Za-z0-9]+', '-', table.name).strip('-')}}}")
-    for block in (block for panel in table.panels for block in _blocks(panel)):
-        if used and used + len(block) > _LINES_DOWN + 10:  # A float cannot break across pages.
-            lines += [
-                r"\end{table}",
-                r"\clearpage",
-                r"\begin{table}[htbp]",
-                r"\centering\footnotesize",
-            ]
-            lines, used = [*lines, r"(continued)\par\medskip"], 0
-        lines, used = [*lines, *block, r"\par\medskip"], used + len(block)
-    lines += [
-        rf"\raggedright $^{{{i}}}$ {escape(note)}\par" for i, note in enumerate(table.notes, 1)
+    label = "tab:" + re.sub("[^A-Za-z0-9]+", "-", table.name).strip("-")
+    setup = [rf"\{style.size}\setlength{{\tabcolsep}}{{{style.padding}pt}}"]
+    if table.has_best:  # Bold digits as wide as the others keep the points in line.
+        setup.append(r"\renewcommand{\bfdefault}{b}")
+    notes = [
+        rf"\raggedright $^{{{i}}}$ {escape(text)}\par" for i, text in enumerate(table.notes, 1)
     ]
-    return "\n".join([*lines, r"\end{table}"]) + "\n"
+    packages = ["booktabs"]
+    if table.long:
+        packages.append("longtable")
+        lines = [r"\begingroup", *setup, *_long(tabulars, heading, label), *notes, r"\endgroup"]
+    else:
+        caption_lines = width(caption) * _CAPTION_EM / across + (4 if table.has_published else 3)
+        room = [(down - taken) / style.line_height for taken in (caption_lines * _CAPTION_LINE, 30)]
+        note_lines = [1 + int(1.05 * width(text) * style.em / across) for text in table.notes]
+        pages = _pages(tabulars, list(zip(notes, note_lines, strict=True)), *room)
+        lines = list(_floats(pages, setup, heading, label))
+    if table.landscape:
+        packages.append("pdflscape")
+        lines = [r"\begin{landscape}", *lines, r"\end{landscape}"]
+    return "\n".join([rf"% Needs \usepackage{{{','.join(packages)}}}.", *lines]) + "\n"
 
 
-def _blocks(panel: Panel) -> Iterator[list[str]]:
-    stub = sum(
-        max(len(labels[i]) for labels, _ in panel.rows) + 3 for i in range(len(panel.row_names))
-    )
-    entries = [entry for _, row in panel.rows for entry in row if entry]
-    widest = max(len(entry.value) + len(entry.error) + 4 for entry in entries)
-    widest = max(widest, *(len(labels[-1]) + 2 for labels in panel.columns))
-    fitting = max((_CHARACTERS_ACROSS - stub) // widest, 1)
-    across = math.ceil(len(panel.columns) / math.ceil(len(panel.columns) / fitting))
-    down = _LINES_DOWN // (2 if any(entry.printed for entry in entries) else 1)
-    for start in range(0, len(panel.columns), across):
-        part = panel.part(slice(start, start + across))
-        for top in range(0, len(part.rows), down):
-            yield _tabular(
-                Panel(part.title, part.row_names, part.columns, part.rows[top : top + down])
-            )
+def _style(table: Table, room: float) -> Style:
+    """The roomiest style of those that need the fewest pieces."""
+    places = {"beside": [False], "below": [True]}.get(table.errors, [False, True])
+    styles = [Style(below, padding) for below in places for padding in (6, 4, 3)]
+    styles.append(Style(places[-1], 3, "scriptsize"))
+    runs = _alike(table.panels)
+    return min(styles, key=lambda style: sum(len(_parts(run, style, room)) for run in runs))
 
 
-def _tabular(panel: Panel) -> list[str]:
-    stub, count = len(panel.row_names), len(panel.columns)
-    lines = [rf"\begin{{tabular}}{{{'l' * stub}{'r' * count}}}", r"\toprule"]
-    if panel.title:
-        lines.append(rf"\multicolumn{{{stub + count}}}{{l}}{{{escape(panel.title)}}} \\")
-    for depth in range(1, len(panel.columns[0])):
-        spans = [
-            (k[-1], len(list(g))) for k, g in itertools.groupby(c[:depth] for c in panel.columns)
-        ]
-        lines.append(
-            _line([""] * stub + [rf"\multicolumn{{{n}}}{{c}}{{{escape(t)}}}" for t, n in spans])
+def _alike(panels: Sequence[Panel]) -> list[list[Panel]]:
+    return [list(run) for _, run in itertools.groupby(panels, lambda panel: panel.columns)]
+
+
+def _parts(panels: list[Panel], style: Style, room: float) -> list[list[Panel]]:
+    whole = replace(panels[0], rows=[row for panel in panels for row in panel.rows])
+    slices = column_parts(whole, lambda part: _width(part, style) <= room)
+    return [[part for panel in panels if (part := panel.part(each)).rows] for each in slices]
+
+
+def _width(panel: Panel, style: Style) -> float:
+    """In points."""
+    stubs = zip(panel.row_names, *(labels for labels, _ in panel.rows), strict=True)
+    widths = []
+    for index, labels in enumerate(panel.columns):
+        entries = [entry for _, row in panel.rows if (entry := row[index])]
+        texts = [text for entry in entries for text in (entry.value, entry.printed)]
+        errors = [f"({entry.error})" for entry in entries if entry.error]
+        whole, fraction = _sides([*texts, *errors] if style.errors_below else texts)
+        beside = 0 if style.errors_below or not errors else max(map(width, errors)) + 0.33
+        widths.append(max(width(whole + fraction) + beside, width(labels[-1])))
+    for depth in range(len(panel.columns[0]) - 1, 0, -1):  # A wide heading widens its last column.
+        for text, start, stop in _spans(panel, depth):
+            inner = 2 * style.padding / style.em * (stop - start - 1)
+            widths[stop - 1] += max(width(text) - inner - sum(widths[start:stop]), 0)
+    widths += [max(map(width, texts)) for texts in stubs]
+    return sum(widths) * style.em + 2 * style.padding * len(widths)
+
+
+def _spans(panel: Panel, depth: int) -> Iterator[tuple[str, int, int]]:
+    start = 0
+    for labels, group in itertools.groupby(column[:depth] for column in panel.columns):
+        stop = start + len(list(group))
+        yield labels[-1], start, stop
+        start = stop
+
+
+def _split(number: str) -> tuple[str, str]:
+    """Before the decimal point, and from it on."""
+    whole = re.match(r"[^.)]*", number)
+    assert whole is not None
+    return whole[0], number[whole.end() :]
+
+
+def _sides(numbers: Sequence[str]) -> tuple[str, str]:
+    """The widest part on each side of the point."""
+    wholes, fractions = zip(("", ""), *map(_split, numbers), strict=True)
+    return max(wholes, key=width), max(fractions, key=width)
+
+
+def _padding(number: str, widest: str) -> str:
+    """What puts this number's point in line, in a column that is set flush right."""
+    own = _split(number)[1]
+    missing = widest.removesuffix(")")[len(own.removesuffix(")")) :]
+    if widest.endswith(")") and not own.endswith(")"):
+        missing += ")"
+    return rf"\phantom{{{re.sub('[0-9]', '0', missing)}}}" if missing else ""
+
+
+def _tabular(panels: list[Panel], style: Style) -> Tabular:
+    first = panels[0]
+    stub, count = len(first.row_names), len(first.columns)
+    heading = [r"\toprule"]
+    for depth in range(1, len(first.columns[0])):
+        spans = list(_spans(first, depth))
+        cells = [rf"\multicolumn{{{b - a}}}{{c}}{{{escape(text)}}}" for text, a, b in spans]
+        rules = "".join(rf"\cmidrule(lr){{{stub + a + 1}-{stub + b}}}" for _, a, b in spans)
+        heading += [_line([""] * stub + cells), rules]
+    last = [*first.row_names, *(labels[-1] for labels in first.columns)]
+    heading += [_line(list(map(escape, last))), r"\midrule"]
+    columns = [[row[i] for panel in panels for _, row in panel.rows] for i in range(count)]
+    rows = zip(*(_column(entries, style) for entries in columns), strict=True)
+    groups, titles = list[list[str]](), list[list[str]]()
+    for panel in panels:
+        title = rf"\multicolumn{{{stub + count}}}{{l}}{{\textit{{{escape(panel.title)}}}}} \\"
+        for index, labels in enumerate(without_repeats(labels for labels, _ in panel.rows)):
+            ours, *below = zip(*next(rows), strict=True)
+            lines = [_line([*map(escape, labels), *ours])]
+            lines += [_line([""] * stub + list(cells)) for cells in below if any(cells)]
+            titles.append([title] if panel.title else [])
+            if index == 0:
+                lines = [*([r"\midrule"] if groups else []), *titles[-1], *lines]
+                titles[-1] = []
+            groups.append(lines)
+    return Tabular("l" * stub + "r" * count, heading, groups, titles)
+
+
+def _column(entries: Sequence[Entry | None], style: Style) -> Iterator[tuple[str, str, str]]:
+    """For each row: our number, its error if that goes below, and the published number."""
+    present = [entry for entry in entries if entry]
+    errors = [f"({entry.error})" for entry in present if entry.error]
+    texts = [text for entry in present for text in (entry.value, entry.printed)]
+    fraction = _sides(texts)[1]
+    if style.errors_below and errors:
+        fraction = _sides([*texts, *(error[:-1] for error in errors)])[1] + ")"
+    widest = "" if style.errors_below else max(errors, key=width, default="")
+    blank = rf"\phantom{{~{re.sub('[0-9]', '0', widest)}}}" if widest else ""
+    for entry in entries:
+        if entry is None:
+            yield "", "", ""
+            continue
+        ours = rf"\textbf{{{_number(entry.value)}}}" if entry.best else _number(entry.value)
+        ours += _mark("" if entry.printed else f"{entry.note or ''}") + _padding(
+            entry.value, fraction
         )
-        edges = itertools.accumulate((n for _, n in spans), initial=stub)
-        lines.append(
-            "".join(rf"\cmidrule(lr){{{a + 1}-{b}}}" for a, b in itertools.pairwise(edges))
-        )
-    last = [*panel.row_names, *(labels[-1] for labels in panel.columns)]
-    lines += [_line(list(map(escape, last))), r"\midrule"]
-    stubs = without_repeats(labels for labels, _ in panel.rows)
-    for labels, (_, entries) in zip(stubs, panel.rows, strict=True):
-        lines.append(_line([*map(escape, labels), *map(_ours, entries)]))
-        if any(entry and entry.printed for entry in entries):
-            lines.append(_line([""] * stub + list(map(_theirs, entries))))
-    return [*lines, r"\bottomrule", r"\end{tabular}"]
+        error, below, theirs = f"({entry.error})" if entry.error else "", "", ""
+        if style.errors_below:
+            below = error and error + _padding(error, fraction)
+        elif width(error) == width(widest):
+            ours += error and f" {error}"
+        else:
+            ours += rf"\rlap{{~{error}}}{blank}" if error else blank
+        if entry.printed:
+            marks = f"{_MARKS.get(entry.verdict, '')} {entry.note or ''}".strip()
+            theirs = rf"\textit{{{_number(escape(entry.printed))}}}{_mark(marks)}"
+            theirs += _padding(entry.printed, fraction) + blank
+        yield ours, below, theirs
+
+
+def _mark(marks: str) -> str:
+    return rf"\rlap{{$^{{{marks}}}$}}" if marks else ""
 
 
 def _line(cells: list[str]) -> str:
@@ -123,17 +215,64 @@ def _number(text: str) -> str:
     return "$-$" + text[1:] if text.startswith("-") else text
 
 
-def _ours(entry: Entry | None) -> str:
-    if entry is None:
-        return ""
-    note = f"$^{{{entry.note}}}$" if entry.note and not entry.printed else ""
-    return _number(entry.value) + (f" ({entry.error})" if entry.error else "") + note
+def _height(lines: Sequence[str]) -> float:
+    return sum(1 if line.endswith("\\\\") else 0.55 for line in lines)
 
 
-def _theirs(entry: Entry | None) -> str:
-    if entry is None or not entry.printed:
-        return ""
-    marks = _MARKS.get(entry.verdict, "") + f" {entry.note or ''}"
-    return rf"\textit{{{_number(escape(entry.printed))}}}" + (
-        f"$^{{{marks}}}$" if marks.strip() else ""
-    )
+def _pages(
+    tabulars: Sequence[Tabular], notes: Sequence[tuple[str, int]], first: float, later: float
+) -> list[list[str]]:
+    """A float cannot break, so a long table becomes several. The rooms are in lines."""
+    pages: list[list[str]] = [[]]
+    room = first
+    for tabular in tabulars:
+        opening = [rf"\begin{{tabular}}{{{tabular.columns}}}", *tabular.heading]
+        closing = [r"\bottomrule", r"\end{tabular}", r"\par\medskip"]
+        frame = _height(tabular.heading) + _RULES
+        whole = frame + sum(map(_height, tabular.groups))
+        if pages[-1] and whole > room and (whole <= later or room < frame + 6):
+            pages, room = [*pages, []], later
+        pages[-1] += opening
+        room -= frame
+        for index, (group, title) in enumerate(zip(tabular.groups, tabular.titles, strict=True)):
+            if index and _height(group) > room:
+                pages[-1] += closing
+                pages, room = [*pages, [*opening, *title]], later - frame - len(title)
+                group = [line for line in group if line != r"\midrule"]
+            pages[-1] += group
+            room -= _height(group)
+        pages[-1] += closing
+    for note, height in notes:
+        if height > room:
+            pages, room = [*pages, []], later
+        pages[-1].append(note)
+        room -= height
+    return pages
+
+
+def _floats(pages: list[list[str]], setup: list[str], caption: str, label: str) -> Iterator[str]:
+    for index, page in enumerate(pages):
+        if index:
+            yield r"\clearpage"
+        yield from (r"\begin{table}[!htbp]", r"\centering")
+        if index:
+            yield rf"\tablename~\ref{{{label}}} (continued)\par\medskip"
+        else:
+            yield from (rf"\caption{{{caption}}}", rf"\label{{{label}}}", r"\smallskip")
+        yield from (*setup, *page, r"\end{table}")
+
+
+def _long(tabulars: Sequence[Tabular], caption: str, label: str) -> Iterator[str]:
+    yield r"\setlength{\LTcapwidth}{\linewidth}"
+    for index, tabular in enumerate(tabulars):
+        continued = r"\caption[]{(continued)} \\"
+        if index:  # Each longtable steps the counter.
+            yield r"\addtocounter{table}{-1}"
+        yield rf"\begin{{longtable}}{{{tabular.columns}}}"
+        yield continued if index else rf"\caption{{{caption}}}\label{{{label}}} \\"
+        yield from (*tabular.heading, r"\endfirsthead", continued, *tabular.heading, r"\endhead")
+        yield from (r"\bottomrule", r"\endfoot")
+        for *lines, last in tabular.groups:
+            yield from (line + "*" if line.endswith("\\\\") else line for line in lines)
+            yield last
+        yield r"\end{longtable}"

@@ -34,15 +34,18 @@ def render(table: Table) -> str:
         rows = [
             [*map(escape, s), *map(_cell, row[1])] for s, row in zip(stubs, panel.rows, strict=True)
         ]
-        lines += ["", f"## {escape(panel.title)}"] * bool(panel.title)
+        if panel.title:
+            lines += ["", f"## {escape(panel.title)}"]
         lines += ["", *grid(list(map(escape, heading)), rows, len(panel.row_names))]
-    lines += [""] * bool(table.notes) + [f"{i}. {escape(n)}" for i, n in enumerate(table.notes, 1)]
+    if table.notes:
+        lines += ["", *(f"{i}. {escape(note)}" for i, note in enumerate(table.notes, 1))]
     return "\n".join(lines) + "\n"
 
 
 def _cell(entry: Entry | None) -> str:
     if entry is None:
         return ""
-    text = entry.value + (f" ({entry.error})" if entry.error else "")
+    text = f"**{entry.value}**" if entry.best else entry.value
+    text += f" ({entry.error})" if entry.error else ""
     text += f" / {entry.printed}{_MARKS[entry.verdict]}" if entry.printed else ""
     return text + (f" \\[{entry.note}\\]" if entry.note else "")

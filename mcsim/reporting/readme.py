@@ -5,7 +5,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from mcsim.analysis.scorecard import Score
-from mcsim.reporting import evidence
+from mcsim.reporting import conclusions, evidence
 from mcsim.reporting.evidence import Case, Paper
 from mcsim.reporting.markdown import escape, grid
 from mcsim.storage.runs import StoredRun, run_folder
@@ -19,15 +19,18 @@ def render(runs: Sequence[StoredRun], absent: Sequence[str] = ()) -> str:
     papers = evidence.gather(runs)
     cases = evidence.all_cases(papers)
     sections = {
-        "Scorecard": _scorecard(papers),
+        "Claims": _claims(papers),
         "Findings": _findings(papers),
+        "Scorecard": _scorecard(papers),
         "Readings": _readings(cases),
         "Inputs that differ or are missing": _caveats(cases, absent),
         "Tables without published numbers": _unscored(cases),
     }
     lines = [MARK, "", "# Results", ""]
+    if lead := conclusions.lead(cases):
+        lines += [f"**{lead}**", ""]
     if (overall := evidence.total(cases)).published:
-        lines += [evidence.headline(overall), ""]
+        lines += [" ".join([evidence.headline(overall), *conclusions.qualifications(cases)]), ""]
     lines += ["`mcsim report` also builds `report.html`, with every table, figure and command."]
     for title, section in sections.items():
         if body := list(section):
@@ -45,47 +48,84 @@ def _counts(score: Score) -> list[str]:
 
 
 def _scores(score: Score) -> list[str]:
-    return [*_counts(score), f"{score.by_chance:.1f}", f"{score.unjudged or ''}"]
+    rest = (f"{count or ''}" for count in (score.unjudged, score.material))
+    return [*_counts(score), f"{score.by_chance:.1f}", *rest]
+
+
+def _claims(papers: Sequence[Paper]) -> Iterator[str]:
+    if not (every := conclusions.conclusions(evidence.all_cases(papers))):
+        return
+    has_printed = any(each.entry["printed"] for each in every)
+    yield f"{conclusions.CLAIMS} {conclusions.PRINTED}" if has_printed else conclusions.CLAIMS
+    for paper in papers:
+        rows = [
+            {
+                "Claim": escape(f"{each.entry['text']} {_bracketed(each.entry['source'])}"),
+                "Table": _link(each.case.name, each.case.main),
+                "Printed": each.printed if has_printed else "",
+                "mcsim": f"**{each.ours}**",
+                "Other readings": escape(each.under_readings),
+            }
+            for each in conclusions.conclusions(paper.cases)
+        ]
+        if rows:
+            heading = [name for name in rows[0] if any(row[name] for row in rows)]
+            cells = [[row[name] for name in heading] for row in rows]
+            yield from ["", f"### {escape(paper.short_name)}", ""]
+            yield from grid(heading, cells, len(heading))
+
+
+def _bracketed(text: str) -> str:
+    return f"({text})" if text else ""
 
 
 def _scorecard(papers: Sequence[Paper]) -> Iterator[str]:
     if not (scored := [paper for paper in papers if paper.score.published]):
         return
-    heading = [*_COUNTS, "Differ by chance", "Not judged"]
+    heading = [*_COUNTS, "Differ by chance", "Not judged", "Material"]
     rows = [[escape(paper.short_name), *_scores(paper.score)] for paper in scored]
     rows.append(["**Total**", *_scores(evidence.total(evidence.all_cases(scored)))])
-    yield from [*grid(["Paper", *heading], rows, 1), "", escape(evidence.RULE)]
+    yield from [
+        *grid(["Paper", *heading], rows, 1),
+        "",
+        escape(f"{evidence.RULE} {evidence.JOINT}"),
+    ]
     for paper in scored:
         rows = [
             [
                 f"{_link(case.name, case.main)} {escape(case.title)}".strip(),
                 evidence.replications(case.main),
                 *_scores(case.score),
+                escape(case.joint_pvalue),
             ]
             for case in paper.cases
             if case.score.published
         ]
         yield from ["", f"### {escape(paper.citation or paper.name)}", ""]
-        yield from grid(["Table", "Replications", *heading], rows, 1)
+        yield from grid(["Table", "Replications", *heading, "Joint p"], rows, 1)
 
 
 def _findings(papers: Sequence[Paper]) -> Iterator[str]:
     if differing := [paper for paper in papers if paper.score.differs]:
-        yield evidence.CAUTION
+        causes = conclusions.causes_sentence(evidence.all_cases(papers))
+        yield from [f"{conclusions.MATERIAL} {causes}", "", evidence.CAUTION]
     for paper in differing:
         yield from ["", f"### {escape(paper.short_name)}"]
         for case in (case for case in paper.cases if case.score.differs):
-            judged = case.score.published - case.score.unjudged
-            count = f"{case.score.differs} of {judged} differ{'s' * (case.score.differs == 1)}"
+            verb = "differs" if case.score.differs == 1 else "differ"
+            count = f"{case.score.differs} of {case.score.judged} {verb}"
+            if case.score.material is not None:
+                count += f", {case.score.material} materially"
             yield from ["", f"{_link(case.name, case.main)}: {count}.", ""]
             for finding in case.findings:
                 yield f"- **{evidence.plural(finding.count, 'number')}.** {escape(finding.note)}"
-                yield f"  Largest gap: {escape(finding.example)}"
+                weight = _bracketed(finding.weight)
+                yield f"  Largest gap: {escape(finding.example)} {weight}".rstrip()
 
 
 def _readings(cases: Sequence[Case]) -> Iterator[str]:
     if ambiguous := [case for case in cases if case.readings]:
-        yield evidence.READINGS
+        yield f"{evidence.READINGS} Each table's `ranges.csv` has the range of every number."
     for case in ambiguous:
         rows = [
             [
@@ -96,6 +136,8 @@ def _readings(cases: Sequence[Case]) -> Iterator[str]:
             for reading in case.readings
         ]
         yield from ["", f"### {escape(case.id)}", "", *grid(["Reading", "Why", *_COUNTS], rows, 2)]
+        for line in case.explained:
+            yield from ["", escape(line)]
 
 
 def _caveats(cases: Sequence[Case], absent: Sequence[str]) -> Iterator[str]:

@@ -1,8 +1,10 @@
-"""Tables as CSV: the printed layout, with numbers at full precision."""
+"""Tables as CSV: the declared layout, with numbers at full precision."""
 
 import csv
 import io
 import re
+
+import pandas as pd
 
 from mcsim.reporting.layout import Table
 
@@ -23,15 +25,22 @@ def render(table: Table) -> str:
     columns = list(dict.fromkeys(column for panel in table.panels for column in panel.columns))
     titled = any(panel.title for panel in table.panels)
     row_names = table.panels[0].row_names if table.panels else ()
-    heading = ["panel"] * titled + [a or b for a, b in zip(row_names, table.row_axis, strict=False)]
+    heading = ["panel"] if titled else []
+    heading += [name or axis for name, axis in zip(row_names, table.row_axis, strict=False)]
     heading += [" ".join([*column, field]).strip() for column in columns for field in fields]
     stream = io.StringIO()
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow(map(as_text, heading))
     for panel in table.panels:
         for labels, entries in panel.rows:
-            found = {c: entry.row for c, entry in zip(panel.columns, entries, strict=True) if entry}
-            values = [found.get(column, {}).get(field) for column in columns for field in fields]
-            cells = [*[panel.title] * titled, *labels, *values]
+            rows = {c: entry.row for c, entry in zip(panel.columns, entries, strict=True) if entry}
+            values = [rows.get(column, {}).get(field) for column in columns for field in fields]
+            cells = [*([panel.title] if titled else []), *labels, *values]
             writer.writerow(as_text(cell) if isinstance(cell, str) else cell for cell in cells)
     return stream.getvalue()
+
+
+def of_frame(frame: pd.DataFrame) -> str:
+    """With its index as columns, and six digits."""
+    safe = frame.reset_index().map(lambda cell: as_text(cell) if isinstance(cell, str) else cell)
+    return str(safe.to_csv(index=False, lineterminator="\n", float_format="%.6g"))

@@ -14,7 +14,10 @@ FORMATS = {
 _FILES = {"table.md": "markdown", "table.tex": "latex", "table.csv": "csv"}
 
 
+def table_text(run: StoredRun, kind: str) -> str:
+    return FORMATS[kind](arrange(run, for_programs=kind == "csv"))
+
+
 def write_tables(run: StoredRun) -> None:
-    table = arrange(run)
     for name, kind in _FILES.items():
-        write_atomically(run.folder / name, FORMATS[kind](table))
+        write_atomically(run.folder / name, table_text(run, kind))

@@ -1,17 +1,23 @@
-"""Tables, scorecards and failure notes as plain text for 80 columns."""
+"""Tables and failure notes as plain text for 80 columns."""
 
+import itertools
+import re
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
-from mcsim.analysis.scorecard import Score, score
-from mcsim.notices import columns
-from mcsim.reporting.layout import Entry, Panel, Table, one_line, without_repeats
-from mcsim.storage.runs import StoredRun
+from mcsim.reporting.layout import Entry, Panel, Table, column_parts, one_line, without_repeats
 
 WIDTH = 80
 MARKS = {"reproduced": "ok", "differs": "DIFF", "inconclusive": "?", "": ""}
-_WIDEST_STUB = 44
+_WIDEST_STUB = 52
+
+
+@dataclass(frozen=True)
+class Style:
+    errors_below: bool
+    short_names: bool  # whether the rows' names are broken over several lines of the heading
 
 
 def wrapped(text: str, indent: str = "") -> list[str]:
@@ -21,94 +27,119 @@ def wrapped(text: str, indent: str = "") -> list[str]:
 def render(table: Table) -> str:
     lines = wrapped(f"{table.name}: {table.title}".removesuffix(": ")) + wrapped(table.caption)
     for panel in table.panels:
-        for block in _blocks(panel):
+        for block in _blocks(panel, table.errors):
             lines += ["", *wrapped(panel.title), *block]
     if any(e and e.verdict for panel in table.panels for _, row in panel.rows for e in row):
         lines += ["", "ok: reproduced (|z| <= 3). DIFF: differs. ?: inconclusive."]
+    if table.has_best:
+        lines += ["", "* marks the numbers in bold."]
     for number, note in enumerate(table.notes, 1):
         lines += wrapped(f"[{number}] {note}", "    ")
     return "\n".join(line.rstrip() for line in lines) + "\n"
 
 
-def _texts(entry: Entry | None) -> tuple[tuple[str, str], tuple[str, str]]:
-    """Our line and the paper's, each as a number and what follows it."""
+def _texts(entry: Entry | None, style: Style) -> list[tuple[str, str]]:
+    """Our line, the error's and the paper's, each as a number and what follows it."""
     if entry is None:
-        return ("", ""), ("", "")
-    note = f"[{entry.note}]" if entry.note else ""
-    ours = f"({entry.error})" if entry.error else "" if entry.printed else note
-    return (entry.value, ours), (
-        entry.printed,
-        MARKS[entry.verdict] + note if entry.printed else "",
+        return [("", "")] * 3
+    note, star = f"[{entry.note}]" if entry.note else "", "*" if entry.best else ""
+    theirs = entry.printed, f" {MARKS[entry.verdict]}{note}" if entry.printed else ""
+    if entry.error and style.errors_below:
+        return [(entry.value, star), (f"({entry.error}", ")"), theirs]
+    after = f"({entry.error})" if entry.error else "" if entry.printed else note
+    return [(entry.value, f" {after}{star}".rstrip()), ("", ""), theirs]
+
+
+def _blocks(panel: Panel, errors: str) -> list[list[str]]:
+    """In the plainest style of those that need the fewest blocks."""
+    places = {"beside": [False], "below": [True]}.get(errors, [False, True])
+    if errors != "below" and any(entry and entry.printed for _, row in panel.rows for entry in row):
+        places = [False]  # Three lines for each row would be harder to read than two blocks.
+
+    def blocks(style: Style) -> list[list[str]]:
+        parts = column_parts(panel, lambda part: _block(part, style)[1] <= WIDTH)
+        return [_block(panel.part(part), style)[0] for part in parts]
+
+    ways = []
+    for style in (Style(below, short) for below in places for short in (False, True)):
+        ways.append(blocks(style))
+        if len(ways[-1]) == 1 and max(map(len, map(str.rstrip, ways[-1][0]))) <= WIDTH:
+            break
+    return min(
+        ways, key=lambda way: (max(len(x.rstrip()) for b in way for x in b) > WIDTH, len(way))
     )
 
 
-def _blocks(panel: Panel) -> Iterator[list[str]]:
-    """As many columns at a time as fit."""
-    start = 0
-    while start < len(panel.columns):
-        stop = start + 1
-        while (
-            stop < len(panel.columns)
-            and len(_block(panel.part(slice(start, stop + 1)))[1]) <= WIDTH
-        ):
-            stop += 1
-        yield _block(panel.part(slice(start, stop)))[0]
-        start = stop
+def _broken(name: str, width: int) -> list[str]:
+    """A name over several lines, broken after spaces and underscores."""
+    words = re.findall(r"[^_ ]*[_ ]|[^_ ]+", name)
+    width, lines = max([width, *(len(word.rstrip()) for word in words)]), [""]
+    for word in words:
+        if len((lines[-1] + word).rstrip()) > width:
+            lines.append("")
+        lines[-1] += word
+    return [line.rstrip() for line in lines]
 
 
-def _block(panel: Panel) -> tuple[list[str], str]:
-    """The lines, and the rule under the heading, which is as long as the longest."""
-    texts = [[_texts(entry) for entry in entries] for _, entries in panel.rows]
-    paired = any(entry[1][0] for row in texts for entry in row)
-    stubs = [panel.row_names, *without_repeats(labels for labels, _ in panel.rows)]
-    widths = [max(map(len, column)) for column in zip(*stubs, strict=True)]
+def _block(panel: Panel, style: Style) -> tuple[list[str], int]:
+    """The lines, and the table's width."""
+    texts = [[_texts(entry, style) for entry in entries] for _, entries in panel.rows]
+    paired = any(entry[2][0] for row in texts for entry in row)
+    stubs = without_repeats(labels for labels, _ in panel.rows)
+    widths = [max((len(stub[i]) for stub in stubs), default=0) for i in range(len(panel.row_names))]
     stacked = sum(widths) + len(widths) > _WIDEST_STUB  # Such labels get a line of their own.
-    heading = without_repeats(panel.columns)
+    names = [
+        _broken(name, width if style.short_names else WIDTH)
+        for name, width in zip(panel.row_names, widths, strict=True)
+    ]
+    widths = [max(width, *map(len, name)) for width, name in zip(widths, names, strict=True)]
 
     def line(stub: Sequence[str], who: str, cells: Sequence[str]) -> str:
         left = [] if stacked else [text.ljust(w) for text, w in zip(stub, widths, strict=True)]
-        return "  ".join([" ".join(left + [who.ljust(5)] * paired), *cells])
+        return "  ".join([" ".join([*left, who.ljust(5)] if paired else left), *cells])
 
-    formatted = []
-    for index, labels in enumerate(heading):
+    columns = []
+    for index in range(len(panel.columns)):
         parts = [part for row in texts for part in row[index]]
-        number, after = (max(len(part[side]) for part in parts) for side in (0, 1))
-        cells = [f"{a:>{number}} {b:<{after}}" if after else f"{a:>{number}}" for a, b in parts]
-        width = max(map(len, [*cells, *labels]))
-        formatted.append([text.ljust(width) for text in labels] + [c.ljust(width) for c in cells])
-    body, depth, blank = list(zip(*formatted, strict=True)), len(heading[0]), [""] * len(widths)
-    lines = [line(stubs[0] if i == depth - 1 else blank, "", body[i]) for i in range(depth)]
-    rule = "-" * len(lines[0])
-    lines.append(rule)
+        number, after = (max((len(part[side]) for part in parts), default=0) for side in (0, 1))
+        width = len(panel.columns[index][-1])
+        columns.append([f"{a:>{number}}{b:<{after}}".ljust(width) for a, b in parts])
+    heading, sizes = _heading(panel, [len(column[0]) if column else 0 for column in columns])
+    depth = max(len(heading), *(len(name) for name in names if not stacked), 1)
+    names = [[""] * (depth - len(name)) + name for name in names]
+    heading = [""] * (depth - len(heading)) + heading
+    lines = [line([name[i] for name in names], "", [heading[i]]) for i in range(depth)]
+    total, blank = len(lines[-1]), [""] * len(widths)
+    lines.append("-" * total)
+    body = [list(map(str.ljust, cells, sizes)) for cells in zip(*columns, strict=True)]
     for index, (labels, _) in enumerate(panel.rows):
         if stacked:
             pairs = zip(panel.row_names, labels, strict=True)
             lines += wrapped(", ".join(f"{k} = {v}" if k else v for k, v in pairs))
-        ours, theirs = body[depth + 2 * index], body[depth + 2 * index + 1]
-        lines.append(line(stubs[index + 1], "mcsim", ours))
-        if "".join(theirs).strip():
-            lines.append(line(blank, "paper", theirs))
-    return lines, rule
+        ours, *others = body[3 * index : 3 * index + 3]
+        lines.append(line(stubs[index], "mcsim", ours))
+        for who, cells in zip(("", "paper"), others, strict=True):
+            if "".join(cells).strip():
+                lines.append(line(blank, who, cells))
+    return lines, total
 
 
-def scorecard(runs: Sequence[StoredRun]) -> str:
-    """Empty if nothing was published. The total counts one reading of each experiment."""
-    judged = [run for run in runs if run.summary["verdict"].notna().any()]
-    if not judged:
-        return ""
+def _heading(panel: Panel, widths: list[int]) -> tuple[list[str], list[int]]:
+    """Its lines, and the columns' widths. A group's label may run over all of its columns."""
+    widths, depths = list(widths), range(1, len(panel.columns[0]) + 1)
+    spans: dict[int, list[tuple[str, slice]]] = {depth: [] for depth in depths}
 
-    def cells(name: str, s: Score) -> list[str]:
-        return [name, str(s.reproduced), str(s.differs), str(s.inconclusive), f"{s.by_chance:.1f}"]
+    def room(span: slice) -> int:
+        return sum(widths[span]) + 2 * (span.stop - span.start - 1)
 
-    rows = [cells(one_line(run.name), score(run.summary)) for run in judged]
-    counted = [run for run in judged if run.reading == "default"]
-    if len(counted) > 1:
-        label = "total" if len(counted) == len(judged) else "total, default readings"
-        rows.append(cells(label, score(*(run.summary for run in counted))))
-    lines = columns(
-        [["Scorecard", "reproduced", "differ", "inconcl.", "chance"], *rows], numeric_from=1
-    )
-    return "\n".join([*lines, "chance: how many would differ by chance alone."]) + "\n"
+    for depth in reversed(depths):
+        start = 0
+        for labels, group in itertools.groupby(column[:depth] for column in panel.columns):
+            span = slice(start, start + len(list(group)))
+            widths[span.stop - 1] += max(len(labels[-1]) - room(span), 0)
+            spans[depth].append((labels[-1], span))
+            start = span.stop
+    return ["  ".join(text.ljust(room(span)) for text, span in spans[d]) for d in depths], widths
 
 
 def troubles(name: str, units: Sequence[dict[str, Any]]) -> list[str]:
@@ -127,16 +158,16 @@ def troubles(name: str, units: Sequence[dict[str, Any]]) -> list[str]:
         if not any(counts.values()):
             continue
         total = sum(sum(unit["status"].values()) for unit in own)
-        found = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)
+        listed = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)
         lines += wrapped(
-            one_line(f"{name}, {estimator}: of {total:,} replications, {found}."), "  "
+            one_line(f"{name}, {estimator}: of {total:,} replications, {listed}."), "  "
         )
         examples: dict[str, str] = {}
         for unit in own:
             for item in (*unit["messages"], *unit["warnings"]):
-                place = f"replication {item['replication']}" + f" of {unit['cell']}" * bool(
-                    unit["cell"]
-                )
+                place = f"replication {item['replication']}"
+                if unit["cell"]:
+                    place += f" of {unit['cell']}"
                 examples.setdefault(item["text"], place)
         for text, place in list(examples.items())[:3]:
             lines += wrapped("  " + one_line(f"{place}: {text}"), "    ")

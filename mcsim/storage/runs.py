@@ -3,7 +3,7 @@
 import hashlib
 import io
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -26,6 +26,13 @@ PROBES, FIGURES, DATA_FIGURES = "probes.parquet", "figures.parquet", "data-figur
 
 def run_folder(out: Path, experiment: str, reading: str) -> Path:
     return out / experiment / ("" if reading == DEFAULT_READING else f"readings/{reading}")
+
+
+def later_column(name: str, factors: Sequence[str]) -> str:
+    """The name of a column added since the first release. A factor of that name keeps it."""
+    while name in factors:
+        name += "_"
+    return name
 
 
 def write_frame(path: Path, frame: pd.DataFrame) -> None:
@@ -98,6 +105,15 @@ class StoredRun:
     @property
     def name(self) -> str:
         return self.id + ("" if self.reading == DEFAULT_READING else f" [{self.reading}]")
+
+    @property
+    def material(self) -> "pd.Series[bool] | None":
+        """Which numbers differ by more than their margin. None if the run predates margins."""
+        return self.summary.get(later_column("material", self.record["factors"]))
+
+    @property
+    def claims(self) -> list[dict[str, Any]]:
+        return list(self.record.get("claims", ()))
 
     def unit_path(self, unit: dict[str, Any]) -> Path:
         home = self.folder if self.reading == DEFAULT_READING else self.folder.parents[1]

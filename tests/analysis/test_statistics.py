@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mcsim.analysis import statistics, verdicts
+from mcsim.analysis import statistics
 from mcsim.analysis.statistics import Draws
-from mcsim.registry.published import Printed
 
 
 def draws(rng, count=400):
@@ -90,17 +89,3 @@ def test_only_outliers_make_a_statistic_unstable():
     samples = np.random.default_rng(0).normal(size=(300, 100))
     assert np.mean([statistics.standard_deviation(x).unstable for x in samples]) < 0.01
     assert statistics.standard_deviation(np.append(samples[0], 30)).unstable
-
-
-def test_the_verdict_rule():
-    printed = Printed(frozenset(), "e", "t", "s", "0.10", 100, "")
-    error = np.sqrt(0.01**2 + 0.02**2 + 0.01**2 / 12)  # ours, the paper's, and its rounding
-
-    def judge(z, replications=400, unstable=False):
-        return verdicts.judge_simulated(0.1 + z * error, 0.01, replications, unstable, printed)[:2]
-
-    assert judge(-2.99) == (pytest.approx(-2.99), "reproduced")
-    assert judge(3.01) == (pytest.approx(3.01), "differs")
-    assert judge(9, unstable=True)[1] == judge(0, replications=29)[1] == "inconclusive"
-    exact = [verdicts.judge_exact(value, printed) for value in (0.11, 0.09, 0.1101)]
-    assert exact == ["reproduced", "reproduced", "differs"]

@@ -5,20 +5,23 @@ import math
 import textwrap
 import warnings
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
 from matplotlib.ticker import MaxNLocator
 
-from mcsim.reporting.layout import one_line
+from mcsim.reporting.labels import one_line, pieces_of
 
 BLUE, ORANGE, GREY, PALE = "#0b5c97", "#c84b00", "#555555", "#c3d3e0"
 _COLOURS = (BLUE, ORANGE, "#00805f", "#222222", "#a8508a", "#9a7400", "#3d9bd1")
 _MARKERS = "os^DvPX<>*h"
 _DASHES = ("-", "--", "-.", ":", (0, (6, 1, 1, 1, 1, 1)))
 _LETTERS_PER_INCH = 13
+_FORMULA = "\ufffc"  # holds a formula's place while text is wrapped
 # Text stays text in SVG, and the same results give the same bytes.
 _SAVING: Any = {"svg.fonttype": "none", "svg.hashsalt": "mcsim", "pdf.fonttype": 42}
 _UNDATED = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}
@@ -40,11 +43,29 @@ def image_bytes(figure: Figure, kind: str, dpi: int = 150) -> bytes:
 
 
 def literal(text: object, width: int = 60, lines: int = 3) -> str:
-    """Wrapped text that matplotlib does not take for mathematics."""
+    """Wrapped text that matplotlib does not take for mathematics, unless it is marked as such."""
+    formulas, plain = [], ""
+    for piece, mathematics in pieces_of(text if isinstance(text, str) else str(text)):
+        if mathematics is not None and _can_draw(mathematics):
+            formulas.append(f"${mathematics}$")
+            plain += _FORMULA
+        else:
+            plain += piece.replace(_FORMULA, "")
     # Lines break between a cell's factors rather than inside one.
-    joined = one_line(text).replace(" = ", "\0=\0")
+    joined = one_line(plain).replace(" = ", "\0=\0")
     wrapped = textwrap.fill(joined, width, max_lines=lines, placeholder="...")
-    return wrapped.replace("\0", " ").replace("$", r"\$")
+    first, *rest = wrapped.replace("\0", " ").replace("$", r"\$").split(_FORMULA)
+    return first + "".join(map(str.__add__, formulas, rest))
+
+
+@cache
+def _can_draw(mathematics: str) -> bool:
+    """matplotlib knows only part of LaTeX."""
+    try:
+        MathTextParser("path").parse(f"${mathematics}$")
+    except ValueError:
+        return False
+    return True
 
 
 def line_style(index: int) -> dict[str, Any]:
@@ -65,7 +86,8 @@ def titled_figure(title: str, width: float, height: float) -> Figure:
 
 
 def tidy(axes: Axes, title: str = "", width: float = 6) -> Axes:
-    lines = [literal(line, int(width * _LETTERS_PER_INCH)) for line in title.split("\n", 1)]
+    parts = title.split("\n", 1) if "\n" in title else [title]
+    lines = [literal(part, int(width * _LETTERS_PER_INCH)) for part in parts]
     axes.set_title("\n".join(lines), fontsize=9)
     axes.spines[["top", "right"]].set_visible(False)
     axes.tick_params(labelsize=8, length=2.5)
@@ -91,15 +113,15 @@ def panels(
     height = height or (2.9 if down == 1 else 2.1)
     figure = titled_figure(title, width, down * height + 0.9)
     grid = figure.add_gridspec(down, across)
-    found = []
+    placed = []
     for index, text in enumerate(titles):
         axes = tidy(figure.add_subplot(grid[index]), text, width / across - 0.3)
         if index + across >= count:
             axes.set_xlabel(literal(x_label, int(width / across * _LETTERS_PER_INCH)))
         if index % across == 0:
             axes.set_ylabel(literal(y_label, 30))
-        found.append(axes)
-    return figure, found
+        placed.append(axes)
+    return figure, placed
 
 
 def legend(figure: Figure, handles: Mapping[str, Any]) -> None:

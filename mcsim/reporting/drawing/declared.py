@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from mcsim.analysis.curves import OF_SIMULATION
 from mcsim.errors import InputError
+from mcsim.reporting import labels
 from mcsim.reporting.drawing import canvas
 from mcsim.storage.runs import StoredRun
 
@@ -25,7 +26,7 @@ def declared(run: StoredRun, name: str) -> Figure:
         )
     groups = dict(list(points.groupby("panel", sort=False)))
     x = settings["x"] or ""
-    x_label = settings["x_label"] or run.record["table"]["labels"].get(x, x)
+    x_label = settings["x_label"] or labels.label(run.record, x)
     figure, grid = canvas.panels(settings["title"], list(groups), x_label, settings["y_label"])
     lines = list(points.loc[points["role"] == "line", "line"].unique())
     handles = {}

@@ -10,7 +10,9 @@ from mcsim import checks
 from mcsim.errors import InputError
 from mcsim.reporting.drawing import canvas
 from mcsim.reporting.drawing.selection import Row, Selection, grouped, levels
+from mcsim.reporting.labels import joined
 
+_OF_TESTS = ("rejection_rate", "power", "size_adjusted_power", "limiting_power")
 _MOST_TARGETS, _MOST_LEVELS_NAMED, _MOST_MARKERS = 6, 8, 40
 
 
@@ -26,35 +28,60 @@ def nested_loop(selection: Selection, statistic: str | None = None) -> Figure:
     factors.sort(key=lambda name: len(order[name]))
     cells = [own[0] for own in grouped(rows, ["cell"]).values()]
     cells.sort(key=lambda cell: [order[name].index(cell[name]) for name in factors])
-    targets, estimators = levels(rows, "target"), levels(rows, "estimator")
-    heights = [2.6 if len(targets) == 1 else 1.5] * min(len(targets), _MOST_TARGETS)
-    title = f"{selection.label(statistic)} in each of {len(cells):,} cells"
-    if len(targets) > _MOST_TARGETS:
-        title += f" ({_MOST_TARGETS} of {len(targets)} targets; choose others with target=)"
+    panels = _panels(selection, rows, statistic)
+    heights = [2.6 if len(panels) == 1 else 1.5] * min(len(panels), _MOST_TARGETS)
+    title = f"{selection.label(statistic, 'statistic')} in each of {len(cells):,} cells"
+    if len(panels) > _MOST_TARGETS:
+        title += f" ({_MOST_TARGETS} of {len(panels)} targets; choose others with target=)"
     heights.append(0.42 * len(factors))
     figure = canvas.titled_figure(title, 8.5, sum(heights) + 0.8)
     *grid, key = figure.subplots(len(heights), sharex=True, height_ratios=heights)
     handles, edges = {}, np.arange(len(cells) + 1) - 0.5
-    for axes, target in zip(grid, targets, strict=False):
-        canvas.tidy(axes).set_ylabel(canvas.literal(selection.label(target), 18))
-        own = [row for row in rows if row["target"] == target]
-        for (estimator,), points in grouped(own, ["estimator"]).items():
-            found = {row["cell"]: row["value"] for row in points}
-            values = [found.get(cell["cell"], np.nan) for cell in cells]
+    legend = list(dict.fromkeys(label for _, lines, _ in panels for label in lines))
+    for axes, (name, lines, marks) in zip(grid, panels, strict=False):
+        canvas.tidy(axes).set_ylabel(canvas.literal(name, 18))
+        for label, points in lines.items():
+            by_cell = {row["cell"]: row["value"] for row in points}
+            values = [by_cell.get(cell["cell"], np.nan) for cell in cells]
             # Three points for each cell: its step's ends, and a marker between them.
             x = np.column_stack([edges[:-1], edges[:-1] + 0.5, edges[1:]]).ravel()
-            (handles[selection.label(estimator)],) = axes.plot(
+            (handles[label],) = axes.plot(
                 x,
                 np.repeat(values, 3),
                 markevery=(1, 3 * (1 + len(cells) // _MOST_MARKERS)),
-                **canvas.line_style(estimators.index(estimator)),
+                **canvas.line_style(legend.index(label)),
             )
         axes.set_xticks([])
-        if statistic == "bias":
-            canvas.rule(axes, 0)
+        for mark in marks:
+            canvas.rule(axes, mark)
     _draw_levels(key, selection, cells, {name: order[name] for name in factors})
     canvas.legend(figure, handles)
     return figure
+
+
+def _panels(
+    selection: Selection, rows: list[Row], statistic: str
+) -> list[tuple[str, dict[str, list[Row]], list[float]]]:
+    """Each panel's name, its lines by their labels, and the values to rule."""
+    kind, level = selection.kind(statistic), selection.level(statistic)
+    marks = {"bias": [0.0], "coverage": [level or 0.95], "rejection_rate": [level or 0.05]}
+
+    def lines(own: list[Row], names: list[str]) -> dict[str, list[Row]]:
+        return {selection.describe(line[0], names): line for line in grouped(own, names).values()}
+
+    differences = [row for row in rows if selection.is_difference(row)]
+    rows = [row for row in rows if not selection.is_difference(row)]
+    panels = [
+        (selection.label(target), lines(own, ["estimator"]), marks.get(kind, []))
+        for (target,), own in grouped(rows, ["target"]).items()
+    ]
+    if rows and kind in _OF_TESTS:  # Tests compete, though each is a target of its own.
+        tests = lines(rows, selection.method_names(rows))
+        panels = [(selection.label(statistic), tests, marks.get(kind, []))]
+    return panels + [
+        (joined(": ", ["differences", selection.label(target)]), lines(own, ["estimator"]), [0.0])
+        for (target,), own in grouped(differences, ["target"]).items()
+    ]
 
 
 def _ordered(values: list[Any]) -> list[Any]:
@@ -73,7 +100,7 @@ def _draw_levels(
         names = list(map(selection.label, values))
         if len(names) > _MOST_LEVELS_NAMED:
             names = [*names[:3], "...", names[-1]]
-        text = canvas.literal(f"{selection.label(name)}: {', '.join(names)}", 110, 1)
+        text = canvas.literal(joined(": ", [selection.label(name), joined(", ", names)]), 110, 1)
         axes.text(-0.5, 0.53 - depth, text, fontsize=8, va="bottom")
     axes.set(xlim=(edges[0], edges[-1]), ylim=(0.9 - len(order), 0.95))
     axes.set_axis_off()

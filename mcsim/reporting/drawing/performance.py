@@ -11,6 +11,7 @@ from mcsim import checks
 from mcsim.errors import InputError
 from mcsim.reporting.drawing import canvas
 from mcsim.reporting.drawing.selection import Row, Selection, grouped, levels, omission, spread_out
+from mcsim.reporting.labels import joined
 
 CELL = "cell"
 _MOST_PANELS, _MOST_CELLS = 16, 48
@@ -18,6 +19,7 @@ _Z95 = 1.96
 # A test keeps its marker and colour; these tell its kinds of power apart.
 _POWERS: dict[str, dict[str, Any]] = {
     "rejection_rate": {"linestyle": "-"},
+    "power": {"linestyle": "-"},
     "size_adjusted_power": {"linestyle": "--", "fillstyle": "left"},
     "limiting_power": {"linestyle": ":", "fillstyle": "none", "markersize": 6},
 }
@@ -45,32 +47,52 @@ def _of_estimates(selection: Selection, statistic: str, name: str, x: str | None
 
     apart = ["target"]
     if len(targets := levels(rows, "target")) == 1:
-        name, apart = f"{name} of {selection.label(targets[0])}", []
-    return _draw(selection, rows, name, x, apart, line, 0.0 if statistic == "bias" else None)
+        name, apart = joined(" of ", [name, selection.label(targets[0])]), []
+    return _draw(selection, rows, name, x, apart, line, [0.0] if statistic == "bias" else [])
 
 
 def power(
-    selection: Selection, x: str | None = None, statistic: str | None = None, level: float = 0.05
+    selection: Selection,
+    x: str | None = None,
+    statistic: str | None = None,
+    level: float | None = None,
 ) -> Figure:
-    level, wanted = checks.probability("level", level), list(_POWERS)
+    stored = levels(selection.rows, "statistic")
+    wanted = [name for kind in _POWERS for name in stored if selection.kind(name) == kind]
     if statistic is not None:
-        wanted = [checks.one_of("statistic", statistic, levels(selection.rows, "statistic"))]
+        wanted = [checks.one_of("statistic", statistic, stored)]
     if not (rows := [row for name in wanted for row in selection.numbers(name)]):
         raise InputError(
             f"{selection.run.name} has no rejection rates to plot. They need a test, or an "
             "estimator that returns NAME_pvalue."
         )
-    simulated = [row for row in rows if row["statistic"] != "limiting_power"]
-    names = ["target", *["estimator"] * (len(levels(simulated, "estimator")) > 1)]
-    tests = list(grouped(rows, names))
-    described = [*names, *["statistic"] * (len(levels(rows, "statistic")) > 1)]
+    nominal = sorted({selection.level(name) or 0.05 for name in wanted})
+    if level is not None:
+        nominal = [checks.probability("level", level)]
+    names = selection.method_names(
+        [row for row in rows if not selection.is_difference(row)] or rows
+    )
+    statistics = ["statistic"] if len(levels(rows, "statistic")) > 1 else []
+    # Rates of one kind, as at two levels, have the same dashes, so they need colours of their own.
+    share_dashes = len({*map(selection.kind, wanted)}) < len(wanted)
+
+    def naming(row: Row) -> list[str]:
+        if selection.is_difference(row):
+            return ["estimator", *(name for name in names if name == "target")]
+        return ["target"] if row["replications"] is None else names
+
+    def test(row: Row) -> tuple[Any, ...]:
+        return tuple(row[name] for name in (*naming(row), *(statistics if share_dashes else ())))
+
+    tests = list(dict.fromkeys(map(test, rows)))
 
     def line(row: Row) -> tuple[str, dict[str, Any]]:
-        style = canvas.line_style(tests.index(tuple(row[name] for name in names)))
-        return selection.describe(row, described), style | _POWERS.get(row["statistic"], {})
+        style = canvas.line_style(tests.index(test(row)))
+        dashes = _POWERS.get(selection.kind(row["statistic"]), {})
+        return selection.describe(row, [*naming(row), *statistics]), style | dashes
 
-    rows.sort(key=lambda row: tests.index(tuple(row[name] for name in names)))
-    return _draw(selection, rows, "Rejection rate", x, [], line, level, limits=(-0.03, 1.03))
+    rows.sort(key=lambda row: tests.index(test(row)))
+    return _draw(selection, rows, "Rejection rate", x, [], line, nominal, limits=(-0.03, 1.03))
 
 
 def _draw(
@@ -80,7 +102,7 @@ def _draw(
     x: str | None,
     apart: list[str],
     line: Callable[[Row], tuple[str, dict[str, Any]]],
-    reference: float | None,
+    references: Sequence[float],
     limits: tuple[float, float] | None = None,
 ) -> Figure:
     """`apart` names what always has its own panels; `line` gives a row's label and style."""
@@ -88,25 +110,37 @@ def _draw(
     by_cell = checks.one_of("x", x, [*selection.run.record["factors"], CELL]) == CELL
     if not (rows := [row for row in rows if row[x] is not None]):
         raise InputError(f"none of the chosen cells has the factor {x}. Choose another x.")
-    title = name + ", with 95% Monte Carlo intervals" * any(row["mcse"] for row in rows)
+    title = [name]
+    if any(row["mcse"] for row in rows):
+        title.append(", with 95% Monte Carlo intervals")
     if by_cell:
         every = levels(rows, CELL)
         cells = spread_out(every, _MOST_CELLS)
-        title += omission(len(cells), len(every), "cells")
+        title.append(omission(len(cells), len(every), "cells"))
         rows = [row for row in rows if row[CELL] in cells]
     else:
         apart = [*apart, *_other_factors(selection, rows, x)]
-    groups = list(grouped(rows, apart).values())
+    # A difference has its own scale and its own zero, so it gets panels of its own.
+    sides = [
+        [row for row in rows if selection.is_difference(row) == side] for side in (False, True)
+    ]
+    groups = [group for side in sides for group in grouped(side, apart).values()]
     shown = spread_out(groups, _MOST_PANELS)
-    title += omission(len(shown), len(groups), "panels")
-    titles = [selection.describe(group[0], apart) for group in shown]
+    heading = joined("", [*title, omission(len(shown), len(groups), "panels")])
+    differences = [selection.is_difference(group[0]) for group in shown]
+    titles = [
+        joined(": ", ["Differences" if is_difference else "", selection.describe(group[0], apart)])
+        for group, is_difference in zip(shown, differences, strict=True)
+    ]
+    half = len(shown) // 2  # Where they pair off, each difference stands below its estimators.
+    across = half if 2 <= half <= 4 and differences == [False] * half + [True] * half else None
     if by_cell:
         height = 0.7 + len(cells) * max(0.26, 0.08 * len({line(row)[0] for row in rows}))
-        figure, grid = canvas.panels(title, titles, name, "", 4 if len(shown) == 4 else 3, height)
+        figure, grid = canvas.panels(heading, titles, name, "", 4 if len(shown) == 4 else 3, height)
     else:
-        figure, grid = canvas.panels(title, titles, selection.label(x), name)
+        figure, grid = canvas.panels(heading, titles, selection.label(x), name, across)
     handles = {}
-    for axes, group in zip(grid, shown, strict=True):
+    for axes, group, is_difference in zip(grid, shown, differences, strict=True):
         lines = list(grouped(group, ["estimator", "target", "statistic"]).values())
         places = (
             _cell_axis(axes, selection, rows) if by_cell else _x_axis(axes, selection, group, x)
@@ -124,17 +158,17 @@ def _draw(
             else:
                 drawn = axes.errorbar(at, values, errors, elinewidth=0.8, **style)
             handles[label] = drawn.lines[0]
-        if reference is not None:
-            canvas.rule(axes, reference, vertical=by_cell)
-        if limits:
+        for mark in [0.0] if is_difference else references:
+            canvas.rule(axes, mark, vertical=by_cell)
+        if limits and not is_difference:
             (axes.set_xlim if by_cell else axes.set_ylim)(limits)
     if not by_cell:
-        _share_scales(grid, [group[0]["target"] for group in shown])
+        _share_scales(grid, [(g[0]["target"], selection.is_difference(g[0])) for g in shown])
     canvas.legend(figure, handles)
     return figure
 
 
-def _share_scales(grid: Sequence[Axes], targets: Sequence[str]) -> None:
+def _share_scales(grid: Sequence[Axes], targets: Sequence[tuple[str, bool]]) -> None:
     """Panels of one target are read against each other."""
     for target in set(targets):
         own = [axes for axes, name in zip(grid, targets, strict=True) if name == target]

@@ -1,6 +1,7 @@
 """Plots of single replications: the zip plot of intervals, and the histogram of estimates."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,20 +15,26 @@ from mcsim.analysis.statistics import Draws
 from mcsim.errors import InputError
 from mcsim.reporting.drawing import canvas
 from mcsim.reporting.drawing.selection import Row, Selection, grouped, levels, omission, spread_out
+from mcsim.reporting.labels import joined
 
 _MOST_PANELS, _MOST_INTERVALS = 12, 200
 
 
-def zip_plot(selection: Selection, level: float = 0.95) -> Figure:
+def zip_plot(selection: Selection, level: float | None = None) -> Figure:
     """Morris, White and Crowther (2019): intervals ranked by how nearly they miss the truth."""
-    level = checks.probability("level", level)
+    sections = selection.run.record.get("statistics", {})
+    stated = [selection.level(name) for name in sections if selection.kind(name) == "coverage"]
+    own = next(filter(None, stated), None)
+    level = (own or 0.95) if level is None else checks.probability("level", level)
     need = "intervals: NAME_se, or NAME_lower and NAME_upper"
-    titles, found, target, rest, across = _panels(selection, _has_intervals, need)
-    title = f"Coverage of the intervals for {target}{rest}"
-    x_label = f"{target} minus its true value"
+    titles, drawn, target, rest, across = _panels(selection, _has_intervals, need)
+    title = joined("", ["Coverage of the intervals for ", target, rest])
+    x_label = joined(" ", [target, "minus its true value"])
     figure, grid = canvas.panels(title, titles, x_label, "centile of |z|", across)
     handles: dict[str, Any] = {}
-    for axes, draws in zip(grid, found, strict=True):
+    for axes, draws in zip(grid, drawn, strict=True):
+        if own and draws.se is not None:  # As in the table, the study's level wins.
+            draws = replace(draws, lower=None, upper=None)
         handles |= _draw_zip(axes, draws, level)
     canvas.legend(figure, handles)
     return figure
@@ -78,11 +85,11 @@ def _draw_zip(axes: Axes, draws: Any, level: float) -> dict[str, Any]:
 
 
 def histogram(selection: Selection) -> Figure:
-    titles, found, target, rest, across = _panels(selection, lambda draws: True, "estimates")
-    title = f"Estimates of {target} against their asymptotic law{rest}"
+    titles, drawn, target, rest, across = _panels(selection, lambda draws: True, "estimates")
+    title = joined("", ["Estimates of ", target, " against their asymptotic law", rest])
     figure, grid = canvas.panels(title, titles, target, "density", across)
     handles: dict[str, Any] = {}
-    for axes, draws in zip(grid, found, strict=True):
+    for axes, draws in zip(grid, drawn, strict=True):
         handles |= _draw_histogram(axes, draws)
     canvas.legend(figure, handles)
     return figure
@@ -133,18 +140,18 @@ def _panels(
     for (target,), rows in grouped(selection.estimands(), ["target"]).items():
         cells, estimators = levels(rows, "cell"), len(levels(rows, "estimator"))
         shown = spread_out(cells, max(_MOST_PANELS // estimators, 1))
-        found: list[tuple[Row, Draws]] = []
+        drawn: list[tuple[Row, Draws]] = []
         for row in (row for row in rows if row["cell"] in shown):
             if (draws := selection.draws(row)) and suits(draws):
-                found.append((row, draws))
-        if found:
+                drawn.append((row, draws))
+        if drawn:
             lines = [["estimator"], selection.design_factors(rows)]
             return (
-                ["\n".join(selection.describe(r, n) for n in lines if n) for r, _ in found],
-                [draws for _, draws in found],
+                ["\n".join(selection.describe(r, n) for n in lines if n) for r, _ in drawn],
+                [draws for _, draws in drawn],
                 selection.label(target),
                 omission(len(shown), len(cells), "cells"),
-                {2: 4 if len(found) > 4 else 2, 3: 3, 4: 4}.get(estimators),
+                {2: 4 if len(drawn) > 4 else 2, 3: 3, 4: 4}.get(estimators),
             )
     raise InputError(
         f"{run.name} has nothing for this plot. It needs a target with a true value and stored "

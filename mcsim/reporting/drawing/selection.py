@@ -13,7 +13,8 @@ from mcsim.analysis.statistics import Draws
 from mcsim.analysis.targets import target_of
 from mcsim.errors import InputError, unknown
 from mcsim.registry.published import cell_key, show
-from mcsim.reporting.layout import DIMENSIONS
+from mcsim.registry.references import DIMENSIONS
+from mcsim.reporting import labels
 from mcsim.storage.chunks import read_unit
 from mcsim.storage.outputs import SUFFIXES
 from mcsim.storage.runs import PROBES, StoredRun, read_frame
@@ -66,19 +67,42 @@ class Selection:
             for row in frame.to_dict("records")
         ]
 
-    def label(self, name: Any) -> str:
+    def is_difference(self, row: Row) -> bool:
+        return (
+            row["replications"] is not None and (row["cell"], row["estimator"]) not in self._units
+        )
+
+    def kind(self, statistic: str) -> str:
+        return labels.built_in_behind(self.run.record, statistic)
+
+    def level(self, statistic: str) -> float | None:
+        """The one that the study gives this statistic, if any."""
+        level: float | None = self.run.record.get("statistics", {}).get(statistic, {}).get("level")
+        return level
+
+    def method_names(self, rows: Sequence[Row]) -> list[str]:
+        """The fewest of target and estimator that tell these rows' tests apart."""
+        simulated = [row for row in rows if row["replications"] is not None] or rows
+        count = len(grouped(simulated, ["target", "estimator"]))
+        enough = [name for name in ("target", "estimator") if len(levels(simulated, name)) == count]
+        return enough[:1] or ["target", "estimator"]
+
+    def label(self, name: Any, dimension: str = "") -> str:
         if isinstance(name, float):
             return f"{name:.4g}"
-        return "none" if name is None else self.run.record["table"]["labels"].get(name, show(name))
+        if not isinstance(name, str):
+            return "none" if name is None else show(name)
+        return labels.label(self.run.record, name, dimension == "statistic")
 
     def describe(self, row: Row, names: Iterable[str]) -> str:
-        return ", ".join(
-            self.label(row[name])
+        parts = (
+            self.label(row[name], name)
             if name in DIMENSIONS
-            else f"{self.label(name)} = {self.label(row[name])}"
+            else labels.joined(" = ", [self.label(name), self.label(row[name])])
             for name in names
             if row[name] is not None
         )
+        return labels.joined(", ", parts)
 
     def design_factors(self, rows: Sequence[Row]) -> list[str]:
         """The factors that vary among these rows, without those derived from others."""
@@ -132,8 +156,8 @@ class Selection:
         names = ["cell", "estimator", "target"]
         if self._probes is None:
             path = self.run.folder / PROBES
-            found = read_frame(path).to_dict("records") if path.exists() else []
-            self._probes = grouped(found, names)
+            records = read_frame(path).to_dict("records") if path.exists() else []
+            self._probes = grouped(records, names)
         probes = self._probes.get(tuple(row[name] for name in names), [])
         stored = [values[probe["replication"]] for probe in probes]
         return not np.allclose(stored, [probe["value"] for probe in probes], equal_nan=True)
@@ -148,12 +172,12 @@ def _matching_cells(run: StoredRun, cell: Any) -> list[str]:
     for name, _ in wanted:
         checks.one_of("factor", name, factors)
     rows = run.summary.drop_duplicates("cell").to_dict("records")
-    found = [
+    matching = [
         row["cell"]
         for row in rows
         if wanted
         <= cell_key(row["cell"]) | cell_key(";".join(f"{f}={show(row[f])}" for f in factors))
     ]
-    if not found:
+    if not matching:
         raise unknown("cell", cell, levels(rows, "cell"))
-    return found
+    return matching
