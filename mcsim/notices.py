@@ -4,8 +4,24 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
+from typing import Literal, NamedTuple
 
 COMPILING = "Compiling kernels for this machine. That takes up to a minute, and happens only once."
+
+
+NoticeKind = Literal[
+    "names", "repeats", "irreproducible", "omissions", "failures", "starts", "precision"
+]
+
+
+class Notice(NamedTuple):
+    """A reason to doubt a study's numbers. It is stored with them, and fails a strict run."""
+
+    kind: NoticeKind
+    text: str
+
+    def __str__(self) -> str:
+        return f"Notice ({self.kind}): {self.text}"
 
 
 def printable(text: object) -> str:

@@ -139,3 +139,12 @@ def find(kind: Kind, name: object) -> Plugin:
             f"Uninstall {others}, or rename its entry point."
         )
     return first
+
+
+def built_in_name(kind: Kind, code: type) -> str | None:
+    """The name of one of mcsim's own classes."""
+    if code.__module__.startswith("mcsim."):
+        for plugin in (each for same in _installed()[kind].values() for each in same):
+            if plugin.is_built_in and plugin.load() is code:
+                return plugin.name
+    return None

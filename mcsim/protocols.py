@@ -22,6 +22,9 @@ class Model(Protocol):
       flat names such as ``ar1`` that are not keywords of the constructor.
     - ``sampling_options``: the further keywords of ``simulate`` that a study may set.
       ``check_sampling(n, **options)`` refuses bad ones, and returns them all with their defaults.
+    - ``batch``: true if ``simulate`` should be called with ``size``. It counts only on the class
+      that defines ``simulate``, so an override is called for one sample at a time.
+    - ``shared_options``: parameters, such as a period, that a method takes in the same sense.
     - ``true_values``: what estimators aim at, if that is more than ``params``.
     - ``order_symbols``: further names for a study's expressions.
     - ``asymptotic_se(n, fixed)``: for the statistic of that name.
@@ -99,6 +102,6 @@ class Statistic(Protocol):
     def compute(self, estimates: Any) -> float:
         """The statistic's value.
 
-        It gets those that it names of ``estimates``, ``se``, ``lower``, ``upper``, ``pvalue``
+        It also gets those that it names of ``se``, ``lower``, ``upper``, ``pvalue``
         (arrays, with an entry for each replication), ``truth`` and the cell's factors.
         """

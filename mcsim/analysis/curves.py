@@ -11,12 +11,8 @@ from mcsim.analysis import targets
 from mcsim.analysis.comparison import passes
 from mcsim.analysis.summary import Row
 from mcsim.errors import InputError
-from mcsim.estimators import Fit
-from mcsim.kernels.filters import lagged_products
 from mcsim.notices import notice
-from mcsim.processes import CARFIMA
 from mcsim.registry import datasets
-from mcsim.registry.binding import method_of
 from mcsim.registry.experiment import Experiment
 from mcsim.registry.published import show
 from mcsim.registry.schema import Figure
@@ -133,7 +129,10 @@ def _of_series(experiment: Experiment, figure: Figure, units: list[Unit]) -> Ite
                 yield panel, "", "line", np.arange(1.0, len(values) + 1), values, np.nan
                 continue
             lags = np.arange(min(int(figure.up_to or 40), len(values) - 1) + 1.0)
-            products = lagged_products((values - values.mean())[None], len(lags) - 1)[0]
+            centred = values - values.mean()
+            products = np.array(
+                [centred[k:] @ centred[: len(values) - k] for k in range(len(lags))]
+            )
             yield panel, "", "stem", lags, products / products[0], np.nan
             band = 1.96 / np.sqrt(len(values)) * np.array([1, 1, np.nan, -1, -1])
             yield panel, "95% for white noise", "reference", lags[[0, -1, -1, 0, -1]], band, np.nan
@@ -143,21 +142,19 @@ def _of_fit(experiment: Experiment, figure: Figure, units: list[Unit]) -> Iterat
     for unit in units:
         source, call = unit.cell.source, unit.procedure.call
         names = {"estimator": unit.procedure.name, "target": "", "statistic": ""}
-        if source is None or source.series is None or call.function:
+        if source is None or source.series is None or "thorough" not in call.wants:
             continue
         if not passes(figure.where, experiment, unit.cell, **names):
             continue
-        fit = Fit(method_of(call), source.series, {}, thorough=True)
+        with call.loaded() as kind:
+            fit = call.instance(kind).fit(source.series, truth={}, thorough=True)
         line = _title(experiment, {**names, **unit.cell.factors}, figure.lines)
         if figure.kind == "residuals":
             yield "", line, "line", np.arange(1.0, len(fit.residuals) + 1), fit.residuals, np.nan
             continue
-        model, w = fit.model, np.linspace(0, figure.up_to or np.pi, 2 * _POINTS + 1)[1:]
-        if isinstance(model, CARFIMA) and model.alpha:
-            yield "spectral density", line, "line", w, model.continuous_spectrum(w), np.nan
-            yield "autoregressive gain", line, "line", w, model.autoregressive_gain(w), np.nan
-        else:
-            yield "spectral density", line, "line", w, model.spectrum(w), np.nan
+        w = np.linspace(0, figure.up_to or np.pi, 2 * _POINTS + 1)[1:]
+        for panel, heights in fit.model.spectral_curves(w).items():
+            yield panel, line, "line", w, heights, np.nan
 
 
 _KINDS = {

@@ -30,12 +30,14 @@ class Draws:
 
     status: Integers
     values: Floats | None = None
-    truth: float | None = None
+    truth: Any = None  # a number, or an array if it is drawn with each sample
     se: Floats | None = None
     lower: Floats | None = None
     upper: Floats | None = None
     pvalue: Floats | None = None
     reference: Floats | None = None  # another estimator's values, for relative precision
+    is_label: bool = False  # whether the values say if one text was returned
+    is_independent: bool = True  # false if replications repeat, which leaves no valid error
 
     def take(self, rows: Any) -> "Draws":
         arrays = {k: v[rows] for k, v in vars(self).items() if isinstance(v, np.ndarray)}

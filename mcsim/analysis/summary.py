@@ -11,17 +11,19 @@ import numpy as np
 
 from mcsim import status
 from mcsim.analysis import measures, statistics, targets
+from mcsim.analysis.audit import Audit
 from mcsim.analysis.noise import Noise, noise_of
+from mcsim.analysis.own_statistics import own_statistic
 from mcsim.analysis.statistics import Draws, Number, Statistic
-from mcsim.errors import RunError, located
-from mcsim.registry.binding import diagnostic_of
+from mcsim.errors import located
+from mcsim.notices import Notice
+from mcsim.registry.design import has_levels
 from mcsim.registry.experiment import Cell, Experiment
-from mcsim.registry.functions import UserFunction, describe
 from mcsim.registry.measures import reference_of
 from mcsim.registry.references import MODEL, OF_MODEL, THEORY
 from mcsim.registry.schema import StatisticSection
 from mcsim.storage.keys import stream_key
-from mcsim.storage.outputs import Outputs
+from mcsim.storage.outputs import LABEL, Outputs
 from mcsim.storage.units import Unit
 
 _PROBED = 16
@@ -44,6 +46,7 @@ class Row:
 class Summary:
     rows: list[Row] = field(default_factory=list)
     units: list[dict[str, Any]] = field(default_factory=list)  # how each one's replications ended
+    notices: list[Notice] = field(default_factory=list)
     probes: list[tuple[str, str, str, int, float]] = field(default_factory=list)
 
 
@@ -58,20 +61,28 @@ class _Summariser:
         self._asymptotic_se = cache(self._compute_asymptotic_se)
         self._stream = cache(self._compute_stream)
         self._draws_of = lru_cache(2)(self._read_draws)
+        self._labels_of, self._audit = cache(self._read_labels), Audit(experiment)
         self._cells = {cell.label: cell for cell in experiment.cells}
         self.summary = Summary()
         with np.errstate(all="ignore"):
             for cell in experiment.cells:
                 if cell.source is not None:
                     self._add_cell(cell)
+        self.summary.notices = self._audit.notices(self.summary.rows)
 
     def _add_cell(self, cell: Cell) -> None:
         paired = {name for pair in self._settings.differences.values() for name in pair}
         kept = {}
         for procedure in cell.procedures:
             unit = self._units[cell.label, procedure.name]
-            outputs = targets.read_outputs(self._experiment, unit)
-            found = targets.draws_by_target(self._experiment, unit, outputs)
+            columns: set[str] = set()
+            outputs = targets.read_outputs(self._experiment, unit, columns)
+            has_labels = any(column.startswith(LABEL) for column in columns)
+            labels = self._labels_of(procedure.name) if has_labels else ()
+            found = targets.draws_by_target(self._experiment, unit, outputs, labels)
+            self._audit.see(unit, outputs, columns, found)
+            if not self._audit.is_independent(unit, outputs):
+                found = {target: replace(d, is_independent=False) for target, d in found.items()}
             if not found and (outputs.status == status.ERROR).all():
                 blank = Draws(outputs.status, np.full(unit.count, np.nan), math.nan)
                 found = dict.fromkeys(self._settings.table.targets or [MODEL], blank)
@@ -93,6 +104,13 @@ class _Summariser:
         outputs = targets.read_outputs(self._experiment, unit)
         return targets.draws_by_target(self._experiment, unit, outputs)
 
+    def _read_labels(self, estimator: str) -> list[str]:
+        """The texts that it returned in any cell. In a cell that lacks one, its share is 0."""
+        columns: set[str] = set()
+        for unit in (unit for (_, name), unit in self._units.items() if name == estimator):
+            targets.read_outputs(self._experiment, unit, columns)
+        return [column for column in columns if column.startswith(LABEL)]
+
     def _record(self, unit: Unit, outputs: Outputs, found: dict[str, Draws]) -> None:
         names = {"cell": unit.cell.label, "estimator": unit.procedure.name}
         values = {target: d.values for target, d in found.items() if d.values is not None}
@@ -107,7 +125,7 @@ class _Summariser:
                 "truth": {
                     t: d.truth
                     for t, d in found.items()
-                    if d.truth is not None and math.isfinite(d.truth)
+                    if isinstance(d.truth, float) and math.isfinite(d.truth)
                 }
             }
             | {"cpu_seconds": round(outputs.seconds, 3)}
@@ -118,6 +136,8 @@ class _Summariser:
             self.summary.probes += [(label, name, target, int(i), column[i]) for i in settled]
 
     def _wanted(self, draws: Draws) -> list[str]:
+        if draws.is_label:
+            return ["mean"]
         if self._settings.table.statistics is not None:
             return self._settings.table.statistics
         usual = ["bias", "sd", "rmse", "coverage"] if draws.truth is not None else ["mean", "sd"]
@@ -134,8 +154,10 @@ class _Summariser:
         if section.fits == "interior":
             is_interior = draws.status == status.CONVERGED
             draws = replace(draws, status=np.where(is_interior, draws.status, status.ERROR))
-        if name in self._experiment.statistics:
-            statistic = _users(name, self._experiment.statistics[name], cell)
+        if draws.is_label:
+            statistic = Statistic(("values",), lambda d: statistics.rate(d.values == 1))
+        elif name in self._experiment.statistics:
+            statistic = own_statistic(name, self._experiment.statistics[name], cell.factors)
         elif (section.statistic or name) == "size_adjusted_power":
             statistic = self._size_adjusted(cell, estimator, target, section)
         else:
@@ -195,8 +217,8 @@ class _Summariser:
 
     def _null_label(self, cell: Cell, section: StatisticSection) -> str:
         factors = {k: v for k, v in cell.factors.items() if k not in self._settings.derived}
-        wanted = (factors | (section.null or {})).items()
-        return next((c.label for c in self._cells.values() if wanted <= c.factors.items()), "")
+        wanted = factors | (section.null or {})
+        return next((c.label for c in self._cells.values() if has_levels(c.factors, wanted)), "")
 
     def _size_adjusted(
         self, cell: Cell, estimator: str, target: str, section: StatisticSection
@@ -227,15 +249,15 @@ class _Summariser:
 
     def _compute_asymptotic_se(self, label: str) -> dict[str, float]:
         source, theory = self._cells[label].source, self._settings.theory
-        if source is None or source.model is None or source.n is None:
+        if source is None or source.transforms or not hasattr(source.model, "asymptotic_se"):
             return {}
         options = {} if theory.aliases is None else {"aliases": theory.aliases}
         with located(f"{self._experiment.id}: theory"):
-            return source.model.asymptotic_se(source.n, theory.fixed, **options)
+            return dict(source.model.asymptotic_se(source.n, theory.fixed, **options))
 
     def _of_theory(self, cell: Cell) -> Iterator[Row]:
         layout, source = self._settings.table, cell.source
-        if source is None or source.model is None or source.n is None:
+        if source is None or source.model is None or source.transforms:
             return
         if "asymptotic_se" in (layout.statistics or ()):
             errors = self._asymptotic_se(cell.label)
@@ -244,8 +266,10 @@ class _Summariser:
         if "limiting_power" in (layout.statistics or ()):
             level = (self._settings.statistics.get("limiting_power") or StatisticSection()).level
             for name, call in cell.powers.items():
-                with located(f"{self._experiment.id}: tests.{name}"):
-                    power = diagnostic_of(call).limiting_power(
+                with located(f"{self._experiment.id}: tests.{name}"), call.loaded() as kind:
+                    if not hasattr(kind, "limiting_power"):
+                        continue
+                    power = call.instance(kind).limiting_power(
                         source.model, source.n, level or 0.05
                     )
                 yield Row(cell, THEORY, name, "limiting_power", Number(power))
@@ -271,29 +295,5 @@ def _counts(usable: Any) -> tuple[int, int]:
 def _computed(statistic: Statistic, draws: Draws, usable: Any) -> Number:
     if not usable.any():
         return Number(math.nan)
-    return statistic.compute(draws if usable.all() else draws.take(usable))
-
-
-def _users(name: str, function: UserFunction, cell: Cell) -> Statistic:
-    """It gets the estimates and, by name, any of truth, se, pvalue and the factors."""
-    fields = [key for key in ("truth", "se", "pvalue") if key in function.parameters]
-    factors = {
-        k: v for k, v in cell.factors.items() if k in function.parameters and k not in fields
-    }
-
-    def compute(draws: Draws) -> Number:
-        with function.loaded() as user:
-
-            def value(sample: Draws) -> float:
-                given = {key: getattr(sample, key) for key in fields}
-                return float(user(np.array(sample.values), **given, **factors))
-
-            try:
-                return statistics.bootstrapped(value, draws)
-            except Exception as error:
-                raise RunError(
-                    f"the statistic {name} failed: {describe(error, function)}. The replications "
-                    "are stored: correct it and run again."
-                ) from None
-
-    return Statistic(("values", *fields), compute)
+    number = statistic.compute(draws if usable.all() else draws.take(usable))
+    return number if draws.is_independent else Number(number.value)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from mcsim import checks
 from mcsim.errors import InputError
+from mcsim.notices import printable
 from mcsim.reporting import closing, terminal
 from mcsim.reporting.layout import arrange
 from mcsim.reporting.tables import FORMATS, table_text
@@ -58,6 +59,11 @@ class Result:
         return pd.DataFrame(rows, columns=columns)
 
     @property
+    def notices(self) -> list[str]:
+        """Each reason to doubt the numbers. With `strict=True`, any of them fails the run."""
+        return [f"{run.name}: {each}" for run in self._runs for each in run.notices]
+
+    @property
     def folder(self) -> Path:
         return self._one().folder
 
@@ -99,7 +105,10 @@ class Result:
         return self._runs[0]
 
     def _troubles(self) -> list[str]:
-        return [line for r in self._runs for line in terminal.troubles(r.name, r.record["units"])]
+        lines = [line for r in self._runs for line in terminal.troubles(r.name, r.record["units"])]
+        return lines + [
+            line for text in self.notices for line in terminal.wrapped(printable(text), "  ")
+        ]
 
     def __repr__(self) -> str:
         return "\n".join(

@@ -11,14 +11,19 @@ from typing import TYPE_CHECKING, Any
 from mcsim import checks, limits
 from mcsim.analysis.summary import Summary, summarise
 from mcsim.api.storing import store_run, write_plan
+from mcsim.api.telling import kept, require_no_notices, tell
 from mcsim.clusters.connection import ClusterChoice, connect
 from mcsim.clusters.job_record import cancel_orphans
 from mcsim.errors import InputError
 from mcsim.execution.plan import Plan
-from mcsim.notices import notice
+from mcsim.execution.verification import verify_fresh, verify_stored
+from mcsim.notices import Notice
+from mcsim.registry import generators
 from mcsim.registry.experiment import Experiment
+from mcsim.registry.functions import UserFunction
 from mcsim.storage.files import require_writable
 from mcsim.storage.locks import locked
+from mcsim.storage.released import take_over
 from mcsim.storage.runs import StoredRun
 from mcsim.storage.units import Unit, units_of
 
@@ -36,6 +41,8 @@ class Request:
     max_reps: int | None = None
     progress: bool = True
     flags: tuple[str, ...] = ()  # those that change the numbers, for the provenance
+    strict: bool = False
+    shows_notices: bool = False  # whether the caller prints the stored ones itself
 
     def __post_init__(self) -> None:
         if self.precision is not None:
@@ -58,11 +65,21 @@ def execute(experiments: Sequence[Experiment], request: Request) -> list[StoredR
     homes = sorted({out / experiment.id for experiment, _ in work})  # One order: no deadlock.
     for home in homes:
         require_writable(home)
+    for experiment, _ in work:
+        tell(experiment, experiment.routes.notices)
+    if request.strict:
+        require_no_notices({e.id: kept(e, e.routes.notices) for e, _ in work})
     with ExitStack() as stack:
-        workers = _Workers(request, stack, homes[0] if homes else out)
+        stack.enter_context(generators.global_streams_kept())  # dask draws from them.
+        functions = [function for experiment, _ in work for function in experiment.functions]
+        workers = _Workers(request, stack, homes[0] if homes else out, functions)
         for home in homes:
             stack.enter_context(locked(home))
         cancel_orphans(out, homes)
+        doubts: dict[int, list[Notice]] = {}
+        for experiment, units in work:
+            take_over(experiment, units, out / experiment.id)
+            doubts[id(units)] = verify_stored(experiment, units, workers.compute)
         pending, summaries = work, dict[int, Summary]()
         while pending:
             for experiment, units in pending:
@@ -74,6 +91,14 @@ def execute(experiments: Sequence[Experiment], request: Request) -> list[StoredR
                 for e, units in pending
                 if _top_up(e, units, summaries[id(units)], request)
             ]
+        for experiment, units in work:
+            if workers.computed and not doubts[id(units)]:
+                doubts[id(units)] = verify_fresh(experiment, units, workers.compute)
+            summary = summaries[id(units)]
+            later = [*doubts[id(units)], *summary.notices]
+            if not request.shows_notices:
+                tell(experiment, later)
+            summary.notices = kept(experiment, [*experiment.routes.notices, *later])
         timings = {"wall_seconds": round(time.monotonic() - began, 2), "computed": workers.computed}
         return [
             store_run(e, units, summaries[id(units)], out, request.flags, timings)
@@ -84,8 +109,11 @@ def execute(experiments: Sequence[Experiment], request: Request) -> list[StoredR
 class _Workers:
     """Local workers start only if there is work. Others are checked before any file is touched."""
 
-    def __init__(self, request: Request, stack: ExitStack, home: Path) -> None:
+    def __init__(
+        self, request: Request, stack: ExitStack, home: Path, functions: list[UserFunction]
+    ) -> None:
         self._request, self._stack, self._home, self.computed = request, stack, home, 0
+        self._packages = [(f.module, f.digest, f.package) for f in functions if f.package]
         self._dispatcher: Dispatcher | None = None
         if not request.where.is_local:
             self.dispatcher()
@@ -95,10 +123,13 @@ class _Workers:
             pool = self._stack.enter_context(connect(self._request.where, self._home))
             from mcsim.execution import dispatch, worker_check  # These import dask.
 
-            worker_check.check_workers(pool)
+            worker_check.check_workers(pool, self._packages)
             self._dispatcher = dispatch.Dispatcher(pool, self._request.progress)
             self._stack.callback(self._dispatcher.close)
         return self._dispatcher
+
+    def compute(self, *arguments: Any) -> Any:
+        return self.dispatcher().compute(*arguments)
 
     def complete(self, plan: Plan) -> None:
         if plan.total:
@@ -108,7 +139,7 @@ class _Workers:
 
 def _top_up(experiment: Experiment, units: list[Unit], summary: Summary, request: Request) -> bool:
     """Raise the counts of units whose errors are too large; say whether any was raised."""
-    if request.precision is None:
+    if request.precision is None or any(each.kind == "repeats" for each in summary.notices):
         return False
     cap, worst = request.max_reps or MAX_REPS, dict[tuple[str, str], float]()
     sections = experiment.settings.statistics
@@ -128,8 +159,9 @@ def _top_up(experiment: Experiment, units: list[Unit], summary: Summary, request
         elif ratio >= 1:
             capped.append(ratio * request.precision)
     if capped and not raised:
-        notice(
-            f"{experiment.id}: {len(capped)} of {len(units)} cells and estimators reached the cap "
-            f"of {cap:,} replications with errors up to {max(capped):.2g}. Raise --max-reps."
+        text = (
+            f"{len(capped)} of {len(units)} cells and estimators reached the cap of {cap:,} "
+            f"replications with errors up to {max(capped):.2g}. Raise --max-reps."
         )
+        summary.notices.append(Notice("precision", text))
     return raised

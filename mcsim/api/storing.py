@@ -11,7 +11,6 @@ from mcsim.analysis.curves import curves
 from mcsim.analysis.summary import Summary
 from mcsim.api.findings import findings
 from mcsim.api.provenance import provenance
-from mcsim.notices import notice
 from mcsim.registry.experiment import Experiment
 from mcsim.reporting.tables import write_tables
 from mcsim.storage import runs as stored
@@ -70,6 +69,7 @@ def store_run(
         **findings(experiment, summary),
         "data": {name: section.source for name, section in settings.data.items()},
         "missing_data": experiment.missing_data,
+        "notices": [each._asdict() for each in summary.notices],
         "provenance": provenance(experiment, list(flags), timings),
         "units": summary.units,
     }
@@ -87,20 +87,4 @@ def store_run(
             (folder / name).unlink(missing_ok=True)
     stored.write_json(folder / stored.RECORD, record)
     write_tables(run)
-    _point_out_gaps(experiment, run)
     return run
-
-
-def _point_out_gaps(experiment: Experiment, run: StoredRun) -> None:
-    """What a user's function returns is known only now, so a misspelt target shows only now."""
-    if experiment.missing_data:
-        return
-    layout = experiment.settings.table
-    for name in [t for t in layout.targets or () if t not in set(run.summary["target"])]:
-        notice(f"{run.name}: nothing returned the target {name!r}. Check table.targets.")
-    for name in [s for s in layout.statistics or () if s not in set(run.summary["statistic"])]:
-        notice(
-            f"{run.name}: {name} applies to no target. Bias, RMSE and coverage need a true value "
-            "(a factor of that name, or [truth]); coverage needs NAME_se or NAME_lower and "
-            "NAME_upper; rejection rates need NAME_pvalue."
-        )

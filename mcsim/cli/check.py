@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from mcsim.analysis.drift import Comparison, broken_claims, compare
-from mcsim.api import running
+from mcsim.api import running, telling
 from mcsim.cli import shared
 from mcsim.errors import InputError
 from mcsim.notices import printable
@@ -35,7 +35,8 @@ def execute(arguments: Namespace) -> int:
     committed = [_committed(experiment, arguments.out) for experiment in experiments]
     experiments = [_as_committed(*pair) for pair in zip(experiments, committed, strict=True)]
     with tempfile.TemporaryDirectory("-mcsim") as scratch:
-        fresh = iter(running.execute(experiments, running.Request(Path(scratch), where)))
+        runs = running.execute(experiments, running.Request(Path(scratch), where))
+        fresh = iter(runs)
         comparisons = [
             _compare(experiment, old, next(fresh) if experiment.can_run else None)
             for experiment, old in zip(experiments, committed, strict=True)
@@ -48,6 +49,8 @@ def execute(arguments: Namespace) -> int:
         write_atomically(arguments.junit, check_report.as_junit(comparisons))
     if arguments.markdown:
         write_atomically(arguments.markdown, check_report.as_markdown(comparisons))
+    if arguments.strict:
+        telling.require_sound(runs)
     return int(any(comparison.problems for comparison in comparisons))
 
 

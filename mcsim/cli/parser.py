@@ -58,6 +58,7 @@ def _run(add: Callable[..., Any]) -> None:
         "--precision", type=float, metavar="X", help="add replications until every error is below X"
     )
     add("--max-reps", type=int, metavar="N", help="the cap for --precision (100,000)")
+    add("--strict", action="store_true", help="fail if there is any notice about the numbers")
 
 
 def _optional_selectors(add: Callable[..., Any]) -> None:
@@ -87,6 +88,7 @@ def _check(add: Callable[..., Any]) -> None:
     add("--junit", type=Path, metavar="FILE", help="write JUnit XML")
     add("--markdown", type=Path, metavar="FILE", help="write a Markdown summary")
     add("--keep", type=Path, metavar="DIR", help="copy the regenerated tables here")
+    add("--strict", action="store_true", help="also fail if there is any notice about the numbers")
     add("--reading", metavar="NAME", help="an alternative reading, or all")
 
 

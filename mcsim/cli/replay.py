@@ -17,6 +17,7 @@ from mcsim.execution.replicate import Chunk, replicate
 from mcsim.notices import columns, notice, printable
 from mcsim.registry import catalogue
 from mcsim.registry.build import Overrides, build_all, draft_of
+from mcsim.registry.design import has_levels
 from mcsim.registry.experiment import Cell, Experiment
 from mcsim.registry.published import cell_key
 from mcsim.storage import runs as stored
@@ -61,7 +62,7 @@ def execute(arguments: Namespace) -> None:
         lines = [f"\n{procedure.name}: {status.NAMES[out.status[0]]}", *out.messages.values()]
         lines += [
             *out.warnings.values(),
-            *columns([[k, repr(float(v[0]))] for k, v in out.columns.items()]),
+            *columns([[k, repr(v.tolist()[0])] for k, v in out.as_returned().items()]),
         ]
         print(printable("\n  ".join(lines)))
 
@@ -82,7 +83,9 @@ def _experiment(arguments: Namespace) -> Experiment:
 def _cell(experiment: Experiment, wanted: str) -> Cell:
     cells = [cell for cell in experiment.cells if cell.source is not None]
     exact = [cell for cell in cells if cell_key(wanted) == cell_key(cell.label)]
-    found = exact or [cell for cell in cells if cell_key(wanted) <= cell_key(cell.label)]
+    found = exact or [
+        cell for cell in cells if has_levels(dict(cell_key(cell.label)), dict(cell_key(wanted)))
+    ]
     if len(found) != 1:
         examples = "\n  ".join(cell.label for cell in (found or cells)[:10])
         raise InputError(

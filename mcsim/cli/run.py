@@ -19,7 +19,7 @@ def execute(arguments: Namespace) -> None:
 
 
 def _run(entries: list[catalogue.Entry], where: ClusterChoice, arguments: Namespace) -> None:
-    from mcsim.api import running, studies  # After the quick checks: these take a second.
+    from mcsim.api import running, studies, telling  # After the quick checks: these take a second.
     from mcsim.registry.build import Overrides, build_all, draft_of
     from mcsim.reporting import closing, terminal
     from mcsim.reporting.layout import arrange
@@ -28,7 +28,13 @@ def _run(entries: list[catalogue.Entry], where: ClusterChoice, arguments: Namesp
     changes = {k: getattr(arguments, k) for k in ("reps", "scale", "seed", "precision", "max_reps")}
     precision, cap = arguments.precision, arguments.max_reps
     request = running.Request(
-        arguments.out, where, precision, cap, flags=running.flags_of(**changes)
+        arguments.out,
+        where,
+        precision,
+        cap,
+        flags=running.flags_of(**changes),
+        strict=arguments.strict,
+        shows_notices=True,
     )
     data = shared.data_files(arguments)
     overrides = Overrides(arguments.reps, arguments.seed, arguments.reading, data, arguments.scale)
@@ -48,6 +54,11 @@ def _run(entries: list[catalogue.Entry], where: ClusterChoice, arguments: Namesp
             f"Computed {timings['computed']:,} new replications in {timings['wall_seconds']:.1f} s."
         )
         notice(f"{work} Tables are in {place}.")
+    for run in runs:
+        for each in run.notices:
+            notice("\n".join(terminal.wrapped(f"{run.name}: {each}", "  ")))
+    if arguments.strict:
+        telling.require_sound(runs)
 
 
 def _print(text: str) -> None:

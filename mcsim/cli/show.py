@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from mcsim.api.telling import kept
 from mcsim.errors import InputError
 from mcsim.notices import printable
 from mcsim.registry import catalogue
@@ -55,6 +56,13 @@ def _facts(experiment: Experiment, out: Path) -> Iterator[tuple[str, str]]:
     for label, sections in (("Estimators", settings.estimators), ("Tests", settings.tests)):
         for name, section in sections.items():
             yield label, f"{name}: {_keys(section)}".removesuffix(": ")
+    for name in experiment.factors:
+        places = ", ".join(experiment.routes.destinations.get(name, ())) or "the cell's name only"
+        yield "Factors", f"{name} goes to {places}"
+    for place, (text, is_expression) in experiment.routes.texts.items():
+        yield "Texts", f"{place} = {text!r} is {'an expression' if is_expression else 'text'}"
+    for each in kept(experiment, experiment.routes.notices):
+        yield "Notices", each.text
     yield "Statistics", ", ".join(settings.table.statistics or ())
     fits = sum(procedure.replications for cell in cells for procedure in cell.procedures)
     yield "Cost", f"{fits:,} fits{_last_cost(experiment, out)}"

@@ -22,6 +22,7 @@ from mcsim.execution.guard import Guard
 from mcsim.execution.replicate import Chunk, replicate
 from mcsim.hashing import source_digest
 from mcsim.kernel_cache import compile_listeners
+from mcsim.registry import r_session
 from mcsim.storage.keys import numerical_stack
 from mcsim.storage.outputs import Outputs
 
@@ -110,6 +111,7 @@ def _serve(handle: str) -> None:
             os._exit(0)
 
     threading.Thread(target=listen, daemon=True).start()
+    r_session.state.shares_fate = True
     compile_listeners.append(lambda: send(COMPILING))
     with suppress(queue.Empty, OSError):
         while True:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from mcsim.execution.drawing import block_size
+from mcsim.execution.early_failures import EarlyFailures
 from mcsim.execution.replicate import Chunk
 from mcsim.execution.speed import Speed
 from mcsim.registry.experiment import Experiment
@@ -166,6 +167,7 @@ class Plan:
         self._seconds_in_flight = 0.0
         self._compiled: set[str] = set()  # the methods that have finished a chunk
         self._compiling: set[str] = set()
+        self._early_failures = EarlyFailures()
 
     def seconds_left(self) -> float | None:
         """Of one worker's time; None until every family has been timed."""
@@ -289,6 +291,7 @@ class Plan:
         gap, size = self._returned(order), order.chunk.stop - order.chunk.start
         for unit, outputs in zip(gap.units, results, strict=True):
             write_chunk(unit.folder, outputs)
+            self._early_failures.see(gap.experiment.id, unit, outputs)
         self._count(gap, -1)
         gap.unfinished, self.unfinished = gap.unfinished - size, self.unfinished - size
         if seconds is not None:

@@ -1,8 +1,7 @@
 """One chunk of one cell: draw the samples and apply each procedure to them."""
 
-import copy
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
@@ -11,58 +10,66 @@ from typing import Any
 import numpy as np
 
 from mcsim import status
-from mcsim.estimators import Fit
-from mcsim.estimators.sample import as_series
+from mcsim.errors import InputError
+from mcsim.execution import samples
 from mcsim.execution.drawing import Drawn, block_size, draw
-from mcsim.execution.guard import WHOLE_BATCH, Attempt, Guard
+from mcsim.execution.guard import WHOLE_BATCH, Guard
 from mcsim.execution.returned import tidy
-from mcsim.registry.binding import diagnostic_of, method_of
 from mcsim.registry.experiment import Call, Procedure, Source
 from mcsim.storage.keys import generator
-from mcsim.storage.outputs import Outputs
+from mcsim.storage.outputs import GAIN, LABEL, Outputs
 
 # Samples are drawn and fitted this many values at a time, which bounds a worker's memory.
-_SLAB_VALUES = 2**17
-_USER_SLAB = 64
+_BATCH_VALUES = 2**17
+_FUNCTION_BATCH = 64
+_MOST_LABELS = 200
+# These replications are searched thoroughly too, where a method doubts that one start is enough.
+_SEARCHED_THOROUGHLY = 4
+_ESTIMATOR, _TEST = 1, 2  # the purposes of their generators
 
 
 @dataclass(frozen=True)
 class Chunk:
     source: Source
     stream: int
-    truth: Mapping[str, float]
+    truth: Mapping[str, Any]
     procedures: tuple[Procedure, ...]
     start: int
     stop: int
 
     @property
     def runs_user_code(self) -> bool:
-        calls = [call for p in self.procedures for call in (p.call, *p.tests.values())]
-        return any(call.function for call in (self.source.call, *calls))
+        calls = [call for procedure in self.procedures for call in procedure.calls]
+        return self.source.runs_user_code or any(call.function for call in calls)
 
 
 def replicate(chunk: Chunk, guard: Guard) -> list[Outputs]:
     """The outputs of each of the chunk's procedures."""
     results = [Outputs.blank(chunk.start, chunk.stop) for _ in chunk.procedures]
-    block, start = block_size(chunk.source), chunk.start
-    slab = (
-        block * max(_SLAB_VALUES // (chunk.source.n * block), 1) if chunk.source.n else _USER_SLAB
-    )
+    block, start, n = block_size(chunk.source), chunk.start, chunk.source.n
+    size = block * max(_BATCH_VALUES // (n * block), 1) if n else _FUNCTION_BATCH
     while start < chunk.stop:
-        stop, began = min((start // slab + 1) * slab, chunk.stop), time.thread_time()
+        stop, began = min((start // size + 1) * size, chunk.stop), time.thread_time()
         drawn = draw(chunk.source, chunk.stream, start, stop, guard)
         share = (time.thread_time() - began) / len(results)
         for step, (procedure, out) in enumerate(zip(chunk.procedures, results, strict=True)):
             began = time.thread_time()
             with ExitStack() as stack:
                 _Application(chunk, procedure, step, guard, drawn, out, stack).run()
+            out.put(range(start, stop), drawn.facts)
             out.seconds += share + time.thread_time() - began
         start = stop
     return results
 
 
+@dataclass(frozen=True)
+class _Estimated:
+    returned: Any
+    columns: dict[str, Any]
+
+
 class _Application:
-    """One procedure on one slab of samples."""
+    """One procedure on one batch of samples."""
 
     def __init__(
         self,
@@ -76,114 +83,222 @@ class _Application:
     ) -> None:
         self._chunk, self._procedure, self._step = chunk, procedure, step
         self._guard, self._drawn, self._out = guard, drawn, out
-        calls = (procedure.call, *procedure.tests.values())
-        self._functions: dict[int, Callable[..., Any]] = {
-            id(call): stack.enter_context(call.function.loaded()) for call in calls if call.function
-        }
+        self._code = {id(call): stack.enter_context(call.loaded()) for call in procedure.calls}
+        self._instances: dict[int, Any] = {}
 
     def run(self) -> None:
-        drawn, function = self._drawn, self._procedure.call.function
+        drawn, call = self._drawn, self._procedure.call
         for index, message in drawn.errors.items():
             self._out.fail(index, message)
         for index, text in drawn.warnings.items():
             self._out.warn(index, text)
-        every = range(drawn.first, drawn.first + len(drawn.samples))
-        indices = [i for i in every if i not in drawn.errors] if drawn.errors else every
-        if (
-            len(indices) > 1
-            and (function is None or function.is_batch)
-            and not self._guard.one_by_one
-        ):
-            attempt = self._guard.call(
-                WHOLE_BATCH, self._step, function, partial(self._fit, indices)
+        indices = drawn.usable
+        # Options and true values that come with each sample leave no two calls alike.
+        is_uniform = not call.parts and not (
+            drawn.truths and call.function and "truth" in call.wants
+        )
+        if call.is_batch and is_uniform:
+            self._at_once_or_singly(
+                call, indices, self._estimate, self._record, self._out.fail, 2**31
             )
-            # Trouble in a batch cannot be pinned on a replication, so those go again one by one.
-            if not (attempt.error or attempt.warnings):
-                self._record(indices, attempt)
+        else:
+            for index in indices:
+                self._singly(call, index, self._estimate, self._record, self._out.fail, 2**31)
+
+    def _at_once_or_singly(
+        self,
+        call: Call,
+        indices: Sequence[int],
+        work: Callable[[Sequence[int]], Any],
+        record: Callable[[Sequence[int], Any], None],
+        fail: Callable[[int, str], None],
+        offset: int,
+    ) -> None:
+        if len(indices) > 1 and not self._guard.one_by_one:
+            attempt = self._guard.call(
+                WHOLE_BATCH, self._step, call.function, partial(work, indices)
+            )
+            # Trouble in a batch cannot be pinned on a replication, and what a batch draws at
+            # random would depend on its size. Both go again one by one.
+            if not (attempt.error or attempt.warnings or attempt.drew_at_random):
+                record(indices, attempt.value)
                 return
         for index in indices:
-            work, seed = partial(self._fit, [index]), self._chunk.stream + 2**31 + index
-            attempt = self._guard.call(index, self._step, function, work, seed)
-            self._out.warn(index, attempt.warnings)
-            if attempt.error:
-                self._out.fail(index, attempt.error)
-            else:
-                self._record([index], attempt)
+            self._singly(call, index, work, record, fail, offset)
 
-    def _fit(self, indices: Any) -> tuple[Any, dict[str, Any]]:
-        """What the estimator returned, and the same as columns."""
-        procedure, samples, first = self._procedure, self._drawn.samples, self._drawn.first
-        if isinstance(samples, np.ndarray):
-            chosen: Any = samples[np.subtract(indices, first)]
-        else:  # Copies, so that no estimator can change what the next one sees.
-            chosen = [copy.deepcopy(samples[index - first]) for index in indices]
-        function = procedure.call.function
-        if function is None:
-            return self._fit_built_in(chosen)
-        if not function.is_batch:
-            returned = self._call(procedure.call, chosen[0], indices[0], 1)
-            return returned, tidy(returned, procedure.name, None)
-        if all(isinstance(s, np.ndarray) and s.shape == chosen[0].shape for s in chosen):
-            chosen = np.asarray(chosen)
-        values = tidy(
-            self._call(procedure.call, chosen, indices[0], 1), procedure.name, len(indices)
-        )
-        return values, values
-
-    def _call(self, call: Call, argument: Any, index: int, purpose: int) -> Any:
-        assert call.function is not None
-        supplied: dict[str, Any] = {}
-        if "rng" in call.function.parameters:
-            supplied["rng"] = generator(self._chunk.stream, index, purpose)
-        if "truth" in call.function.parameters:
-            supplied["truth"] = dict(self._chunk.truth)
-        return self._functions[id(call)](argument, **call.options, **supplied)
-
-    def _fit_built_in(self, samples: Any) -> tuple[Fit, dict[str, Any]]:
-        procedure = self._procedure
-        series = samples if isinstance(samples, np.ndarray) else as_series(samples)
-        fitted = series[:, :-1] if procedure.holdout else series
-        is_real = self._chunk.source.series is not None
-        fit = Fit(method_of(procedure.call), fitted, self._chunk.truth, thorough=is_real)
-        found = fit._found
-        values: dict[str, Any] = {**found.params, **found.extras, "status": found.status}
-        values |= {f"{name}_se": error for name, error in found.se.items()}
-        values |= {"loglik": found.loglik, "aic": fit.aic, "bic": fit.bic}
-        if fit._sample.errors:
-            values["message"] = [fit._sample.errors.get(row, "") for row in range(len(series))]
-        if procedure.holdout:
-            values["forecast"] = fit._last_errors(series[:, -1])
-        for name, call in procedure.tests.items():
-            if call.function is None:
-                values[name], values[f"{name}_pvalue"], _ = diagnostic_of(call).apply(fit)
-        return fit, values
-
-    def _record(self, indices: Any, attempt: Attempt) -> None:
-        returned, values = attempt.value
-        self._out.put(indices, values)
-        for name, call in self._procedure.tests.items():
-            for row, index in enumerate(indices if call.function else ()):
-                if self._out.status[index - self._out.start] != status.ERROR:
-                    self._test(name, call, self._row_of(returned, row), index)
-
-    def _row_of(self, returned: Any, row: int) -> Any:
-        function = self._procedure.call.function
-        if function is None:
-            return returned[row]
-        if not function.is_batch:
-            return returned
-        return {name: value[row] if np.ndim(value) else value for name, value in returned.items()}
-
-    def _test(self, name: str, call: Call, fit: Any, index: int) -> None:
-        """A user's test of one fit. If it fails, the fit's own numbers still stand."""
-
-        def work() -> dict[str, Any]:
-            return tidy(self._call(call, fit, index, 2), name, None)
-
-        seed = self._chunk.stream + 2**30 + index
-        attempt = self._guard.call(index, self._step, call.function, work, seed)
+    def _singly(
+        self,
+        call: Call,
+        index: int,
+        work: Callable[[Sequence[int]], Any],
+        record: Callable[[Sequence[int], Any], None],
+        fail: Callable[[int, str], None],
+        offset: int,
+    ) -> None:
+        seed = self._chunk.stream + offset + index
+        attempt = self._guard.call(index, self._step, call.function, partial(work, [index]), seed)
         self._out.warn(index, attempt.warnings)
         if attempt.error:
-            self._out.warn(index, f"the test {name} failed: {attempt.error}")
+            fail(index, attempt.error)
         else:
-            self._out.put([index], attempt.value)
+            record([index], attempt.value)
+
+    def _samples(self, indices: Sequence[int]) -> Any:
+        every, first, column = self._drawn.samples, self._drawn.first, self._procedure.column
+        if isinstance(every, np.ndarray) and column is None:
+            return every[np.subtract(indices, first)]
+        chosen = [every[index - first] for index in indices]
+        return [samples.copy_of(samples.part_of(s, column) if column else s) for s in chosen]
+
+    def _estimate(self, indices: Sequence[int], thorough: bool = False) -> _Estimated:
+        procedure, call, chosen = self._procedure, self._procedure.call, self._samples(indices)
+        if procedure.holdout:
+            chosen, following = map(list, zip(*map(samples.split_last, chosen), strict=True))
+        argument = samples.stacked(chosen) if call.is_batch else chosen[0]
+        returned = self._call(call, argument, indices, _ESTIMATOR, thorough)
+        if call.action and callable(getattr(returned, "columns", None)):
+            columns = returned.columns()
+        else:
+            size = len(indices) if call.is_batch else None
+            label = procedure.target or procedure.name
+            columns = tidy(returned, label, size, procedure.is_test, bool(procedure.target))
+            self._require_few_labels(columns)
+        if procedure.holdout:
+            columns["forecast"] = _holdout_errors(returned, argument, following, call)
+        return _Estimated(returned, columns)
+
+    def _require_few_labels(self, columns: Mapping[str, Any]) -> None:
+        known = self._out.columns
+        if len(known) > _MOST_LABELS:
+            for name in (name for name in columns if name.startswith(LABEL) and name not in known):
+                raise InputError(
+                    f"its {name[len(LABEL) :].partition('=')[0]!r} is a text with too many "
+                    "different values to count. Return free text as 'message'."
+                )
+
+    def _call(
+        self,
+        call: Call,
+        argument: Any,
+        indices: Sequence[int],
+        purpose: int,
+        thorough: bool = False,
+    ) -> Any:
+        supplied: dict[str, Any] = {}
+        for name in call.wants:
+            if name == "rng":
+                supplied[name] = generator(self._chunk.stream, indices[0], purpose)
+            elif name == "truth":
+                own = self._drawn.truths.get(indices[0], {}) if call.function else {}
+                supplied[name] = {**self._chunk.truth, **own}
+            elif name == "replication":
+                supplied[name] = np.array(indices) if call.is_batch else indices[0]
+            else:
+                supplied[name] = thorough or self._chunk.source.series is not None
+        if call.action:
+            return getattr(self._instance(call, indices[0]), call.action)(argument, **supplied)
+        # Copies, so that a function that changes a list in place spoils no later replication.
+        options = {
+            k: samples.copy_of(v) if type(v) in (list, dict) else v for k, v in call.options.items()
+        }
+        return self._code[id(call)](argument, **options, **supplied)
+
+    def _instance(self, call: Call, index: int) -> Any:
+        if parts := call.parts:
+            sample = self._drawn.samples[index - self._drawn.first]
+            values = {
+                key: {str(p.name): samples.part_of(sample, p) for p in part}
+                if isinstance(part, list)
+                else samples.part_of(sample, part)
+                for key, part in parts.items()
+            }
+            return call.instance(self._code[id(call)], {**call.options, **values})
+        if id(call) not in self._instances:
+            self._instances[id(call)] = call.instance(self._code[id(call)])
+        return self._instances[id(call)]
+
+    def _record(self, indices: Sequence[int], estimated: _Estimated) -> None:
+        out, columns = self._out, estimated.columns
+        if self._procedure.call.action and "caution" in columns:
+            for index, text in zip(indices, np.atleast_1d(columns.pop("caution")), strict=True):
+                out.warn(index, str(text))
+        out.put(indices, columns)
+        taken = set(columns) - {"status", "message"}
+        for name, call in self._procedure.tests.items():
+            self._test(name, call, estimated, indices, taken)
+        if (
+            indices[0] < _SEARCHED_THOROUGHLY
+            and "loglik" in columns
+            and self._procedure.call.action
+        ):
+            self._search_thoroughly(
+                [index for index in indices[:_SEARCHED_THOROUGHLY] if index < _SEARCHED_THOROUGHLY]
+            )
+
+    def _test(
+        self, name: str, call: Call, estimated: _Estimated, fitted: Sequence[int], taken: set[str]
+    ) -> None:
+        """If a test fails, the fit's own numbers still stand."""
+        is_of_batch = self._procedure.call.is_batch
+        rows = {index: row for row, index in enumerate(fitted)}
+        at_once = bool(is_of_batch and call.action and call.is_batch)
+        own: set[str] = set()
+
+        def work(indices: Sequence[int]) -> dict[str, Any]:
+            whole = at_once and len(indices) == len(fitted)
+            fit = estimated.returned
+            if is_of_batch and not whole:
+                fit = self._row_of(estimated, call, rows[indices[0]])
+            outcome = self._call(call, fit, indices, _TEST)
+            columns = tidy(outcome, name, len(indices) if whole else None, is_test=True)
+            if clash := taken.intersection(columns):
+                raise InputError(f"it returned {min(clash)!r}, which is taken. Rename that result.")
+            own.update(columns.keys() - {"status", "message"})
+            return columns
+
+        def fail(index: int, error: str) -> None:
+            self._out.warn(index, f"the test {name} failed: {error}")
+
+        failed = self._out.status[np.subtract(fitted, self._out.start)] == status.ERROR
+        if at_once and not failed.all():
+            self._at_once_or_singly(call, fitted, work, self._out.put, fail, 2**30)
+        else:
+            for index in (index for index in fitted if not failed[rows[index]]):
+                self._singly(call, index, work, self._out.put, fail, 2**30)
+        taken |= own
+
+    def _row_of(self, estimated: _Estimated, test: Call, row: int) -> Any:
+        is_fit = hasattr(estimated.returned, "params") and hasattr(
+            estimated.returned, "__getitem__"
+        )
+        if is_fit and (self._procedure.call.action or test.action):
+            return estimated.returned[row]
+        return {
+            k: value[row] if np.ndim(value) else value for k, value in estimated.columns.items()
+        }
+
+    def _search_thoroughly(self, indices: Sequence[int]) -> None:
+        call, out = self._procedure.call, self._out
+        if self._chunk.source.series is not None or "thorough" not in call.wants:
+            return
+        if not getattr(self._instance(call, indices[0]), "doubts_one_start", False):
+            return
+        for index in indices:
+            work, seed = partial(self._estimate, [index], True), self._chunk.stream + 2**31 + index
+            attempt = self._guard.call(index, self._step, call.function, work, seed)
+            if not attempt.error:
+                gain = attempt.value.columns["loglik"] - out.columns["loglik"][index - out.start]
+                out.put([index], {GAIN: gain})
+
+
+def _holdout_errors(fit: Any, given: Any, following: Sequence[float], call: Call) -> Any:
+    if not hasattr(fit, "holdout_errors"):
+        raise InputError("holdout needs a fitted model. Return the result of mcsim.fit.")
+    if call.function and hasattr(fit, "series"):
+        fitted, expected = np.ravel(fit.series), np.ravel(np.ma.filled(given, np.nan))
+        if not np.array_equal(fitted, expected[-len(fitted) :], equal_nan=True):
+            raise InputError(
+                "holdout forecasts the sample itself, but the function fitted another series. "
+                "Change the sample with process.transform, and difference it with `differences`."
+            )
+    return fit.holdout_errors(np.array(following) if call.is_batch else following[0])

@@ -20,6 +20,7 @@ from mcsim.execution.guard import Guard
 from mcsim.execution.isolation import Abandoned, Watch, end_run, replicate_isolated
 from mcsim.execution.replicate import Chunk, replicate
 from mcsim.kernel_cache import compile_listeners
+from mcsim.registry.functions import installation_problem
 from mcsim.storage.files import TRY_AGAIN
 from mcsim.storage.outputs import Outputs
 
@@ -138,6 +139,11 @@ def compute(chunk: Chunk, timeout: float, task: Task) -> Done:
             outputs.timeout = TRY_AGAIN
     is_typical = _compilations[0] == compilations and not task.call_log
     return Done(results, seconds if is_typical else None, faults)
+
+
+def check_packages(packages: list[tuple[str, str, str]]) -> list[str]:
+    problems = ((installation_problem(module, digest), name) for module, digest, name in packages)
+    return list(dict.fromkeys(f"{problem} {name}" for problem, name in problems if problem))
 
 
 def perform(payload: bytes) -> Reply:

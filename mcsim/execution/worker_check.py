@@ -45,18 +45,26 @@ def entry_point() -> Callable[..., Any]:
 
 def refusal(worker: str, differences: list[str]) -> str:
     return (
-        f"refusing {worker}: it {' and '.join(differences)}. Install the same mcsim and libraries "
+        f"refusing {worker}: it {' and '.join(differences)}. Install the same mcsim and packages "
         "there as here, and restart it."
     )
 
 
-def check_workers(pool: Pool) -> None:
-    """Workers that join later are checked by each task that they take."""
+def check_workers(pool: Pool, packages: list[tuple[str, str, str]]) -> None:
+    """Workers that join later are checked by each task that they take.
+
+    `packages` holds the module, the digest and the name of each installed package that is called.
+    """
     if pool.is_local:
         return
     try:
         reports = pool.client.run(
-            entry_point(), None, None, STACK, on_error="return", callback_timeout=patience()
+            entry_point(),
+            packages,
+            "check_packages",
+            STACK,
+            on_error="return",
+            callback_timeout=patience(),
         )
     except TimeoutError:
         return  # Some worker is slow, and its tasks will check it.

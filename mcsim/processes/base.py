@@ -21,6 +21,8 @@ Sampler = Callable[[np.random.Generator, int], Floats]
 class Process(ABC):
     """An immutable model. List fields such as `ar` appear in `params` as ar1, ar2, ..."""
 
+    batch: ClassVar[bool] = True
+    shared_options: ClassVar[tuple[str, ...]] = ("period", "step")
     sampling_options: ClassVar[tuple[str, ...]] = (
         "method",
         "innovations",

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from mcsim import checks, limits
+from mcsim import checks, limits, plugins
 from mcsim.arrays import Floats
 from mcsim.errors import InputError, located, unknown
 from mcsim.registry.binding import Binder
@@ -15,8 +15,9 @@ from mcsim.registry.design import design_points
 from mcsim.registry.experiment import DEFAULT_READING, Draft, Experiment
 from mcsim.registry.margins import check_margins
 from mcsim.registry.measures import check_measures
+from mcsim.registry.own_statistics import bind_statistics
 from mcsim.registry.published import read_published
-from mcsim.registry.references import check_folder_name, check_references
+from mcsim.registry.references import STATISTICS, check_folder_name, check_references
 from mcsim.registry.schema import Settings
 from mcsim.registry.sweeps import merged, with_sweeps_expanded
 
@@ -55,6 +56,7 @@ def draft_of(entry: Entry) -> Draft:
 
 def build_all(drafts: Sequence[Draft], overrides: Overrides) -> list[Experiment]:
     """One experiment for each draft and chosen reading."""
+    plugins.refresh()
     wanted = overrides.reading or DEFAULT_READING
     parsed = [(d, _settings(d, DEFAULT_READING)) for d in map(with_sweeps_expanded, drafts)]
     declared = [item for _, settings in parsed for item in settings.readings.items()]
@@ -107,23 +109,23 @@ def _build(
     series: Mapping[str, Floats],
 ) -> Experiment:
     binder, points = Binder(draft.folder), design_points(settings)
-    builder = CellBuilder(settings, binder, series, overrides.count)
-    cells = tuple(builder.build(point) for point in points)
-    builder.check_factors_are_used(list(dict.fromkeys(name for p in points for name in p)))
-    statistics = {}
-    for name, section in settings.statistics.items():
-        if section.function is not None:
-            with located(f"statistics.{name}"):
-                statistics[name] = binder.function(section.function, 1)
-                for key, (required, _) in statistics[name].parameters.items():
-                    if required:
-                        checks.one_of("argument", key, ["truth", "se", "pvalue", *cells[0].factors])
+    cells = CellBuilder(settings, binder, series, overrides.count).build_all(points)
+    statistics = bind_statistics(binder, settings, cells[0].factors, STATISTICS)
     with located("published"):
         published = read_published(settings.published, draft.folder)
     own = {name: series[name] for name in settings.data if name in series}
     seed = settings.seed if overrides.seed is None else overrides.seed
     experiment = Experiment(
-        draft.id, draft.selector, settings, reading, seed, cells, published, statistics, own
+        draft.id,
+        draft.selector,
+        settings,
+        reading,
+        seed,
+        cells,
+        published,
+        statistics,
+        own,
+        binder.routes,
     )
     check_references(experiment)
     check_measures(experiment)

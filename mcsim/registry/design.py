@@ -25,15 +25,19 @@ _COEFFICIENT = re.compile(r"(s?ar|s?ma|alpha|beta)[1-9]\d*")
 class Namespace(dict[str, Any]):
     """Names for expressions. A coefficient beyond the model's order is zero."""
 
+    @staticmethod
+    def beyond_order(name: str) -> float | None:
+        return 0.0 if _COEFFICIENT.fullmatch(name) else None
+
     def __missing__(self, name: str) -> float:
-        if _COEFFICIENT.fullmatch(name):
-            return 0.0
-        raise KeyError(name)
+        if (value := self.beyond_order(name)) is None:
+            raise KeyError(name)
+        return value
 
 
 def plain(value: Any) -> Any:
     """A factor's value as TOML could hold it, whatever container a Python study used."""
-    if isinstance(value, np.ndarray | np.generic):
+    if hasattr(value, "tolist"):
         return plain(value.tolist())
     if isinstance(value, list | tuple | range):
         return [plain(item) for item in value]
@@ -44,6 +48,17 @@ def plain(value: Any) -> Any:
     raise InputError(f"{value!r} is not a number, text or list. Put other objects in a closure.")
 
 
+def has_levels(factors: Mapping[str, Any], levels: Mapping[str, Any]) -> bool:
+    """Whether a cell has these values. 0.30000000000000004, from `arange`, counts as 0.3."""
+
+    def same(a: Any, b: Any) -> bool:
+        if isinstance(a, int | float) and isinstance(b, int | float):
+            return math.isclose(a, b, rel_tol=1e-12, abs_tol=0 if a and b else 1e-15)
+        return bool(a == b)
+
+    return all(name in factors and same(factors[name], level) for name, level in levels.items())
+
+
 def check_factor_name(name: str) -> None:
     if not name.isidentifier() or name in _RESERVED:
         reason = "is a column of the results" if name in _RESERVED else "is not a plain name"
@@ -52,7 +67,9 @@ def check_factor_name(name: str) -> None:
 
 def design_points(settings: Settings) -> list[dict[str, Any]]:
     levels = {
-        name: values if isinstance(values, list | tuple | range | np.ndarray) else [values]
+        name: plain(values)
+        if np.iterable(values) and not isinstance(values, str | Mapping)
+        else [values]
         for name, values in settings.grid.items()
     }
     count = max(len(settings.cells), 1) * math.prod(map(len, levels.values()))

@@ -56,7 +56,8 @@ _COMPARISONS: dict[type, tuple[int, ...]] = {
     ast.Gt: (1,),
 }
 _STRUCTURE = (ast.BinOp, ast.UnaryOp, ast.BoolOp, ast.Compare, ast.IfExp, ast.Name, ast.Load)
-_ALLOWED = (*_STRUCTURE, ast.And, ast.Or, ast.Not, *_ARITHMETIC, *_COMPARISONS)
+_OF_LISTS = (ast.List, ast.Tuple, ast.In, ast.NotIn)
+_ALLOWED = (*_STRUCTURE, *_OF_LISTS, ast.And, ast.Or, ast.Not, *_ARITHMETIC, *_COMPARISONS)
 _WHOLE = ("floor", "ceil", "int", "round")
 
 
@@ -78,7 +79,9 @@ def parse(text: str) -> ast.expr:
         elif not isinstance(node, _ALLOWED) and not (
             isinstance(node, ast.Constant) and isinstance(node.value, int | float | str)
         ):
-            raise InputError(f"{text!r} may use only numbers, factors, arithmetic and comparisons.")
+            raise InputError(
+                f"{text!r} may use only numbers, factors, lists, arithmetic and comparisons."
+            )
     return tree
 
 
@@ -88,15 +91,28 @@ def names_in(text: str) -> set[str]:
     return {node.id for node in nodes if isinstance(node, ast.Name) and id(node) not in called}
 
 
+def has_lists(text: str) -> bool:
+    return any(isinstance(node, _OF_LISTS) for node in ast.walk(parse(text)))
+
+
 def evaluate(text: str, names: Mapping[str, Any]) -> Any:
     """The value for one cell. It is an int where the expression rounds, or uses only ints."""
-    value = evaluate_columns(text, names)
+    return _plain(evaluate_columns(text, names), parse(text), text, names)
+
+
+def _plain(value: Any, node: ast.expr, text: str, names: Mapping[str, Any]) -> Any:
+    if isinstance(value, list):
+        nodes = node.elts if isinstance(node, ast.List | ast.Tuple) else [None] * len(value)
+        return [
+            _plain(v, n or ast.Constant(0.0), text, names)
+            for v, n in zip(value, nodes, strict=True)
+        ]
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float):
         if not math.isfinite(value):
             raise InputError(f"{text!r} is {value} here. Check its divisions, powers and logs.")
-        if value.is_integer() and _is_whole(parse(text), names):
+        if value.is_integer() and _is_whole(node, names):
             return int(value)
     return value
 
@@ -139,6 +155,8 @@ def _value(node: ast.expr, names: Mapping[str, Any]) -> Any:
                 if name in CONSTANTS:
                     return CONSTANTS[name]
                 raise unknown("name", name, names) from None
+        case ast.List(elts=items) | ast.Tuple(elts=items):
+            return [_value(item, names) for item in items]
         case ast.UnaryOp(op=ast.Not(), operand=operand):
             return not _value(operand, names)
         case ast.UnaryOp(op=op, operand=operand):
@@ -155,9 +173,25 @@ def _value(node: ast.expr, names: Mapping[str, Any]) -> Any:
             terms = [_value(term, names) for term in (left, *others)]
             result: Any = True
             for relation, a, b in zip(ops, terms, terms[1:], strict=False):
-                result = result & np.isin(_order(a, b), _COMPARISONS[type(relation)])[()]
+                result = result & _holds(relation, a, b)
             return result
     raise AssertionError(node)
+
+
+def _holds(relation: ast.cmpop, a: Any, b: Any) -> Any:
+    if isinstance(relation, ast.In | ast.NotIn):
+        if not isinstance(b, list):
+            raise InputError("`in` needs a list on its right, as in n in [50, 100].")
+        is_member: Any = np.False_
+        for item in b:
+            is_member = is_member | _holds(ast.Eq(), a, item)
+        return is_member ^ isinstance(relation, ast.NotIn)
+    if isinstance(a, list) and isinstance(b, list) and isinstance(relation, ast.Eq | ast.NotEq):
+        is_equal = len(a) == len(b) and all(
+            _holds(ast.Eq(), *pair) for pair in zip(a, b, strict=True)
+        )
+        return np.bool_(is_equal == isinstance(relation, ast.Eq))
+    return np.isin(_order(a, b), _COMPARISONS[type(relation)])[()]
 
 
 def _order(a: Any, b: Any) -> Any:

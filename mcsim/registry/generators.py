@@ -1,34 +1,50 @@
-"""Random generators that a user's function holds, instead of taking `rng`.
+"""Random generators that a user's code holds, instead of taking `rng`.
 
-Each chunk would get a copy in the same state, and so repeat the same samples. They are found as
-the function is loaded, and seeded anew for every call.
+Each worker would get a copy in the same state, and so repeat the same samples. They are found as
+the code is loaded, and seeded anew for every call.
 """
 
+import gc
 import io
 import pickle
 import random
-from collections.abc import Iterable, Iterator
+import sys
+import types
+import zlib
+from collections import deque
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import cloudpickle
 import numpy as np
 
-_KINDS = (np.random.Generator, np.random.RandomState, random.Random)
+KINDS = (np.random.Generator, np.random.RandomState, random.Random)
 
+_ALL_KINDS = (*KINDS, np.random.BitGenerator)
+_LEAVES = {int, float, complex, str, bytes, bool, type(None), types.CodeType}
+_MOST_OBJECTS = 1_000_000
+
+# Those that are a module's globals or part of a pickle, and those found deeper. A generator's
+# seed follows from its place in its list, so that adding to the second moves none of the first.
 _held: list[Any] = []
+_held_deeper: list[tuple[int, Any]] = []
 
 
 class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, obj: Any) -> Any:
-        if isinstance(obj, _KINDS):
+        if isinstance(obj, _ALL_KINDS):
             return _restore, (pickle.dumps(obj),)
         return super().reducer_override(obj)
 
 
 def _restore(pickled: bytes) -> Any:
-    _held.append(pickle.loads(pickled))
-    return _held[-1]
+    generator = pickle.loads(pickled)
+    if isinstance(generator, KINDS):
+        _held.append(generator)
+    else:
+        _held_deeper.append((len(_held_deeper), generator))
+    return generator
 
 
 def dumps(function: Any) -> bytes:
@@ -37,30 +53,127 @@ def dumps(function: Any) -> bytes:
     return stream.getvalue()
 
 
-def hold(values: Iterable[Any]) -> None:
-    _held.extend(value for value in values if isinstance(value, _KINDS))
+def _is_global(generator: Any) -> bool:
+    return generator is np.random.mtrand._rand or generator is random.random.__self__  # type: ignore[attr-defined]
+
+
+def _reachable(own: Sequence[types.ModuleType]) -> list[Any]:
+    """The generators inside these modules' objects, classes, closures and default arguments."""
+    names = {module.__name__ for module in own}
+    waiting = deque(v for m in own for k, v in vars(m).items() if not k.startswith("__"))
+    seen: dict[int, Any] = {}
+    while waiting and len(seen) < _MOST_OBJECTS:
+        value = waiting.popleft()
+        if type(value) in _LEAVES or id(value) in seen:
+            continue
+        seen[id(value)] = value
+        if isinstance(value, types.FunctionType):
+            waiting += value.__defaults__, value.__kwdefaults__, value.__closure__, value.__dict__
+        elif isinstance(value, type):
+            waiting += (
+                [*vars(value).values(), *value.__bases__] if value.__module__ in names else []
+            )
+        elif isinstance(value, np.ndarray):
+            waiting += value.flat if value.dtype == object else []
+        elif not isinstance(value, (*_ALL_KINDS, types.ModuleType, types.FrameType)):
+            waiting += gc.get_referents(value)
+    return [value for value in seen.values() if issubclass(type(value), _ALL_KINDS)]
+
+
+_in_libraries: dict[str, list[tuple[int, Any]]] = {}
+_inside: dict[tuple[types.ModuleType, ...], list[Any]] = {}
+
+
+def _of_libraries(own: Sequence[types.ModuleType]) -> Iterator[tuple[int, Any]]:
+    """Globals of the installed modules that are loaded, each with a number made of its name."""
+    for name, module in list(sys.modules.items()):
+        if name not in _in_libraries and module not in own:
+            is_standard = name.partition(".")[0] in sys.stdlib_module_names
+            members = [] if is_standard else list(getattr(module, "__dict__", {}).items())
+            _in_libraries[name] = [
+                (zlib.crc32(f"{name}.{key}".encode()), value)
+                for key, value in members
+                if issubclass(type(value), _ALL_KINDS) and not name.startswith(("__", "mcsim"))
+            ]
+        yield from _in_libraries.get(name, ())
+
+
+def hold(own: Sequence[types.ModuleType]) -> None:
+    """Find the generators of the user's modules, and of the libraries that are loaded."""
+    _held.extend(value for m in own for value in vars(m).values() if isinstance(value, KINDS))
+    if (key := tuple(own)) not in _inside:
+        _inside[key] = _reachable(own)
+    known = {id(generator) for generator in (*_held, *(g for _, g in _held_deeper))}
+    for place, generator in [*enumerate(_inside[key], len(_held_deeper)), *_of_libraries(own)]:
+        if id(generator) not in known and not _is_global(generator):
+            known.add(id(generator))
+            _held_deeper.append((place, generator))
 
 
 @contextmanager
 def tracked() -> Iterator[None]:
-    before = len(_held)
+    before, before_deeper = len(_held), len(_held_deeper)
     try:
         yield
     finally:
-        del _held[before:]
+        del _held[before:], _held_deeper[before_deeper:]
+
+
+@contextmanager
+def global_streams_kept() -> Iterator[None]:
+    """Leave the global generators as they were, so that the caller's own draws are unchanged."""
+    of_python, of_numpy = random.getstate(), np.random.get_state(legacy=False)
+    try:
+        yield
+    finally:
+        random.setstate(of_python)
+        np.random.set_state(of_numpy)
+
+
+def seed_globals(seed: int) -> None:
+    np.random.seed(seed % 2**32)
+    random.seed(seed)
 
 
 def reseed(seed: int) -> None:
-    """Seed the global generators, and those that the loaded functions hold."""
-    np.random.seed(seed % 2**32)
-    random.seed(seed)
-    for position, generator in enumerate(_held, 1):
-        if isinstance(generator, np.random.Generator):
-            generator.bit_generator.state = type(generator.bit_generator)([seed, position]).state
-        elif isinstance(generator, np.random.RandomState):
-            generator.seed(np.random.SeedSequence([seed, position]).generate_state(4))
-        else:
-            generator.seed(f"{seed} {position}")
+    """Seed the global generators, and those that the loaded code holds."""
+    seed_globals(seed)
+    for place, generator in _held_deeper:
+        _seed(generator, [seed, place, 1])
+    for place, generator in enumerate(_held, 1):
+        _seed(generator, [seed, place])
+
+
+def _seed(generator: Any, entropy: list[int]) -> None:
+    if isinstance(generator, random.Random):
+        generator.seed(" ".join(map(str, entropy)))
+        return
+    if isinstance(generator, np.random.RandomState):
+        if isinstance(generator._bit_generator, np.random.MT19937):
+            generator.seed(np.random.SeedSequence(entropy).generate_state(4))
+            return
+        generator.set_state(
+            np.random.RandomState(type(generator._bit_generator)(entropy)).get_state(False)
+        )
+        return
+    # Setting the state alone would leave `spawn` handing out the same children.
+    getattr(generator, "bit_generator", generator).__init__(entropy)
+
+
+def states(*others: Any) -> list[bytes]:
+    """Of the global generators, the held ones and these, to tell which of them a call drew from."""
+    deeper = (generator for _, generator in _held_deeper)
+    every = (np.random.mtrand._rand, random, *_held, *deeper, *others)
+    return [pickle.dumps(_state(generator)) for generator in every]
+
+
+def _state(generator: Any) -> Any:
+    if isinstance(generator, np.random.RandomState):
+        return generator.get_state(legacy=False)
+    if isinstance(generator, np.random.Generator | np.random.BitGenerator):
+        bits: Any = getattr(generator, "bit_generator", generator)
+        return bits.state, getattr(bits.seed_seq, "n_children_spawned", 0)
+    return None if isinstance(generator, random.SystemRandom) else generator.getstate()
 
 
 def seed_numba(seed: int) -> None:
@@ -68,3 +181,9 @@ def seed_numba(seed: int) -> None:
     from numba import _helperlib
 
     _helperlib.rnd_seed(_helperlib.rnd_get_np_state_ptr(), seed)
+
+
+def numba_state() -> Any:
+    from numba import _helperlib
+
+    return _helperlib.rnd_get_state(_helperlib.rnd_get_np_state_ptr())

@@ -5,6 +5,7 @@ import importlib.abc
 import importlib.machinery
 import importlib.util
 import linecache
+import re
 import site
 import sys
 import sysconfig
@@ -18,10 +19,12 @@ from typing import Any
 
 from mcsim import limits
 from mcsim.errors import InputError
-from mcsim.hashing import PACKAGE, digest
+from mcsim.hashing import PACKAGE, digest, without_comments
 
 # By module name: its file, and its source.
 Sources = Mapping[str, tuple[str, str]]
+
+_MARK_ONLY = re.compile(r"^\s*(import mcsim|from mcsim import batch)\s*$|\bmcsim\.batch\b", re.M)
 
 _imported: dict[str, dict[str, ModuleType]] = {}
 
@@ -111,6 +114,22 @@ def _imports(source: str) -> set[str]:
             elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
                 names.append(node.module)
     return {name.split(".")[0] for name in names}
+
+
+def use_mcsim(sources: Sources) -> bool:
+    return any(calls_mcsim(source) for _, source in sources.values())
+
+
+def calls_mcsim(source: str) -> bool:
+    """Whether the code's results may depend on mcsim's. Marking a batch function does not count."""
+    if "mcsim" not in source:
+        return False
+    return "mcsim" in _MARK_ONLY.sub("", without_comments(source))
+
+
+def forget(key: str) -> None:
+    """Import these sources afresh next time: a file that they read may have changed."""
+    _imported.pop(key, None)
 
 
 def sources_digest(sources: Sources) -> str:

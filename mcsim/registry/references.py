@@ -4,11 +4,10 @@ import re
 
 import numpy as np
 
-from mcsim import checks
+from mcsim import checks, plugins
 from mcsim.errors import InputError, located, unknown
 from mcsim.registry import datasets, expressions
-from mcsim.registry.binding import method_of
-from mcsim.registry.design import Namespace
+from mcsim.registry.design import Namespace, has_levels
 from mcsim.registry.experiment import Experiment
 from mcsim.registry.measures import MEASURED_RATES, MEASURES
 from mcsim.registry.published import cell_key
@@ -43,7 +42,7 @@ def check_references(experiment: Experiment) -> None:
     names = [p.name for cell in experiment.cells for p in cell.procedures]
     estimators = [*dict.fromkeys(names), *settings.differences, THEORY]
     if not names and not set(settings.table.statistics or ()) & set(OF_THEORY):
-        raise InputError("there is nothing to compute. Add one, such as [estimators.exact_ml].")
+        raise InputError("there is nothing to compute. Add a section [estimators.NAME].")
     for name, pair in settings.differences.items():
         with located(f"differences.{name}"):
             if name in names:
@@ -69,35 +68,36 @@ def _check_statistics(experiment: Experiment) -> None:
     for name, section in declared.items():
         with located(f"statistics.{name}"):
             kind = section.statistic or name
-            if section.function is None and not QUANTILE.fullmatch(kind):
+            if name not in experiment.statistics and not QUANTILE.fullmatch(kind):
                 checks.one_of("statistic", kind, STATISTICS)
             for factor in section.null or {}:
                 checks.one_of("factor", factor, experiment.factors)
     for name in experiment.settings.table.statistics or declared:
-        if name not in declared and not QUANTILE.fullmatch(name):
+        if name not in {*declared, *experiment.statistics} and not QUANTILE.fullmatch(name):
             with located("table.statistics"):
-                checks.one_of("statistic", name, [*STATISTICS, *declared])
+                checks.one_of(
+                    "statistic", name, [*STATISTICS, *declared, *plugins.names("statistic")]
+                )
         section = declared.get(name, StatisticSection())
         if (section.statistic or name) == "size_adjusted_power":
             if not section.null:
                 raise InputError(
                     f"statistics.{name}: say which cells are null, as in null = {{d = 0}}."
                 )
-            if not any(section.null.items() <= c.factors.items() for c in experiment.cells):
+            if not any(has_levels(c.factors, section.null) for c in experiment.cells):
                 raise InputError(f"statistics.{name}.null: no cell has these values. Add one.")
 
 
 def _check_targets(experiment: Experiment) -> None:
-    """Built-in methods say what they return. A user's function is only known by running it."""
-    settings, outputs = experiment.settings, [MODEL, "admissible", *OF_MODEL]
-    procedures = {repr(p.call): p for cell in experiment.cells for p in cell.procedures}.values()
+    """A class may say what it returns. A function is only known by running it."""
+    settings, outputs = experiment.settings, [MODEL, *OF_MODEL]
+    procedures = [p for cell in experiment.cells for p in cell.procedures]
     for name, text in settings.targets.items():
         with located(f"targets.{name}"):
             expressions.parse(text)
-    if any(p.call.function or any(t.function for t in p.tests.values()) for p in procedures):
+    if any(p.returns is None or any(t.function for t in p.tests.values()) for p in procedures):
         return
-    for procedure in procedures:
-        outputs += method_of(procedure.call).targets + ["forecast"] * procedure.holdout
+    outputs += dict.fromkeys(name for procedure in procedures for name in procedure.returns or ())
     if not procedures:
         outputs += [name for cell in experiment.cells for name in cell.truth]
     for name, text in settings.targets.items():
@@ -108,7 +108,8 @@ def _check_targets(experiment: Experiment) -> None:
         outputs += [*settings.targets, *settings.tests]
         for name in settings.truth if procedures else ():
             with located("truth"):
-                checks.one_of("target", name, outputs)
+                if f"{name}1" not in outputs:  # A list gives the truth of name1, name2, ...
+                    checks.one_of("target", name, outputs)
         for number in experiment.published:
             with located(f"published: {number.place}"):
                 checks.one_of("target", number.target, outputs)

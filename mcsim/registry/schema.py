@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, ConfigDict, Field
 
 from mcsim import limits
+from mcsim.notices import NoticeKind
 from mcsim.options import Options
 
 Replications = Annotated[int, Field(ge=1, le=limits.REPLICATIONS, strict=True)]
@@ -174,6 +175,7 @@ class Settings(Options):
     description: str = ""
     replications: Replications = 1000
     seed: Annotated[int, Field(ge=0, strict=True)] = 0
+    accept: list[NoticeKind] = Field(default_factory=list)
     timeout: Annotated[float, Field(gt=0)] = 600.0
 
     process: ProcessSection | None = None

@@ -11,6 +11,15 @@ from mcsim.arrays import Floats, Integers
 
 SUFFIXES = ("se", "lower", "upper", "pvalue")
 
+# Columns that start with "#" are about a replication, and are not among its estimates.
+SAMPLE = "#sample"  # a hash of the sample
+LARGEST = "#largest"  # its largest magnitude, if that looks drawn from a continuous law
+STREAM = "#stream"  # in the first two blocks: a hash of the generators that the process moved
+GAIN = "#gain"  # in a few replications: the log-likelihood that a thorough search adds
+TRUTH = "#truth:"  # followed by a target's name
+VECTOR = "#vector:"  # followed by the name of a result that was a vector: its length
+LABEL = "#label:"  # followed by NAME=TEXT: 1 where that text was returned under that name
+
 
 @dataclass
 class Outputs:
@@ -43,6 +52,26 @@ class Outputs:
                 if name not in self.columns:
                     self.columns[name] = np.full(self.stop - self.start, np.nan)
                 self.columns[name][rows] = value
+
+    def part(self, start: int, stop: int) -> "Outputs":
+        """A copy of some replications' statuses and numbers."""
+        rows = slice(start - self.start, stop - self.start)
+        columns = {name: values[rows].copy() for name, values in self.columns.items()}
+        return Outputs(start, stop, self.status[rows].copy(), columns)
+
+    def as_returned(self) -> dict[str, Any]:
+        """The columns for a reader: with texts as texts, and without the bookkeeping."""
+        shown: dict[str, Any] = {}
+        for column, values in self.columns.items():
+            if column.startswith(LABEL):
+                name, _, text = column.removeprefix(LABEL).partition("=")
+                name += "_text" if name in self.columns else ""
+                shown.setdefault(name, np.full(len(values), None))[values == 1] = text
+            elif column.startswith(TRUTH):
+                shown[f"true {column.removeprefix(TRUTH)}"] = values
+            elif not column.startswith("#"):
+                shown[column] = values
+        return shown
 
     def fail(self, index: int, message: str) -> None:
         self.status[index - self.start], self.messages[index] = status.ERROR, message

@@ -15,6 +15,7 @@ import pyarrow.parquet as pq
 
 from mcsim import status
 from mcsim.errors import InputError
+from mcsim.notices import Notice
 from mcsim.registry.catalogue import matches, study_files
 from mcsim.registry.experiment import DEFAULT_READING
 from mcsim.storage.chunks import REPLICATIONS, read_unit, require_known_format, to_parquet
@@ -115,6 +116,10 @@ class StoredRun:
     def claims(self) -> list[dict[str, Any]]:
         return list(self.record.get("claims", ()))
 
+    @property
+    def notices(self) -> list[Notice]:
+        return [Notice(**each) for each in self.record.get("notices", ())]
+
     def unit_path(self, unit: dict[str, Any]) -> Path:
         home = self.folder if self.reading == DEFAULT_READING else self.folder.parents[1]
         return home / REPLICATIONS / Path(unit["folder"]).name
@@ -137,7 +142,7 @@ class StoredRun:
         columns |= {
             name: pd.Series(found, dtype=object).reindex(index) for name, found in texts.items()
         }
-        return pd.DataFrame(columns | outputs.columns)
+        return pd.DataFrame(columns | outputs.as_returned())
 
     def curves(self) -> pd.DataFrame:
         """The points of the declared figures; empty if there are none."""

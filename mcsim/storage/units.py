@@ -1,5 +1,6 @@
 """Units: the replications of one estimator in one cell, which are stored together."""
 
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -26,3 +27,9 @@ def units_of(experiment: Experiment, out: Path) -> list[Unit]:
         if cell.source is not None
         for p in cell.procedures
     ]
+
+
+def set_aside(folder: Path) -> None:
+    """Move replications that no longer hold out of the way. `mcsim clean` removes them."""
+    if folder.is_dir():
+        folder.rename(folder.with_name(f"{folder.name.rpartition('-')[0]}-{os.urandom(10).hex()}"))

@@ -87,7 +87,7 @@ def test_exceptions_warnings_and_nans_are_recorded_by_replication(run):
         x[0], first = 99, x[0]  # Must not reach the other estimator.
         return {"mu": np.nan if abs(first) < 0.1 else first}
 
-    estimators = {"moody": moody, "first": lambda x: {"mu": x[0]}, "bad": lambda x: 3.0}
+    estimators = {"moody": moody, "first": lambda x: {"mu": x[0]}, "bad": lambda x: (3.0, 1.0)}
     result = run(
         mcsim.Study("moods", process=normal, grid={"mu": 0, "n": 2}, estimators=estimators),
         reps=200,

@@ -146,7 +146,9 @@ class Selection:
         values = outputs.columns.get(target)
         if values is None or self._is_redefined(row, values):
             return None
-        extras = {suffix: outputs.columns.get(f"{target}_{suffix}") for suffix in SUFFIXES}
+        extras: dict[str, Any] = {
+            suffix: outputs.columns.get(f"{target}_{suffix}") for suffix in SUFFIXES
+        }
         usable = np.isfinite(values) & (outputs.status != status.ERROR)
         draws = Draws(outputs.status, values, self.truth(row), **extras)
         return draws.take(usable) if usable.any() else None

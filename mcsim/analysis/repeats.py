@@ -1,0 +1,82 @@
+"""Detecting replications that repeat one another, whatever the cause.
+
+A discrete process repeats its samples by nature, and they are still independent. So equal samples
+count only if they are continuous, if they do not follow the seed, or if they recur in sequence.
+"""
+
+import math
+
+import numpy as np
+
+from mcsim import status
+from mcsim.arrays import Floats, Integers
+from mcsim.storage.outputs import LARGEST, SAMPLE, STREAM, Outputs
+
+_FALSE_ALARMS = 1e-6  # the chance that independent draws have a recurring sequence
+_HARMLESS_SHARE = 1e-3  # as from a process that seeds itself with a 32-bit draw
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
+
+
+def find_repeats(outputs: Outputs) -> tuple[str, bool] | None:
+    """What repeats, in words, and whether that makes the Monte Carlo errors wrong."""
+    count = len(outputs.status)
+    fitted = outputs.status != status.ERROR
+    results = _row_hashes([v for k, v in outputs.columns.items() if not k.startswith("#")], count)
+    hashes = outputs.columns.get(SAMPLE, np.full(count, np.nan))
+    known = ~np.isnan(hashes)
+    samples, total = hashes[known], int(known.sum())
+    distinct = len(np.unique(samples))
+    if total - distinct > _HARMLESS_SHARE * total:
+        is_continuous = _is_continuous(outputs.columns[LARGEST][known], distinct)
+        if distinct == 1 and len(np.unique(results[fitted])) > 1:
+            # All randomness is the estimator's. That is sound, but may not be what was meant.
+            if is_continuous:
+                return (
+                    "every replication has the same sample, so the results hold for it alone",
+                    False,
+                )
+        elif is_continuous or _ignores_seed(outputs, distinct) or _recurs(samples.view(np.uint64)):
+            return f"only {distinct:,} of {total:,} samples are distinct", True
+    if _recurs(results[fitted]):
+        return "its results recur in sequence", True
+    return None
+
+
+def _row_hashes(columns: list[Floats], count: int) -> Integers:
+    hashes: Integers = np.zeros(count, np.uint64)
+    for column in columns:
+        hashes = _mixed(hashes) + np.where(np.isnan(column), np.nan, column).view(np.uint64)
+    return hashes
+
+
+def _mixed(hashes: Integers) -> Integers:
+    hashes = (hashes ^ (hashes >> np.uint64(31))) * _MIXER
+    return np.asarray((hashes ^ (hashes >> np.uint64(29))) * _MIXER)
+
+
+def _is_continuous(largest: Floats, distinct: int) -> bool:
+    """Resamples of a few values share their largest; samples from a continuous law do not."""
+    return len(np.unique(largest[~np.isnan(largest)])) > 0.95 * distinct
+
+
+def _ignores_seed(outputs: Outputs, distinct: int) -> bool:
+    ends = outputs.columns.get(STREAM, np.array([]))
+    ends = ends[~np.isnan(ends)]
+    return distinct == 1 and len(ends) == 2 and bool(ends[0] == ends[1])
+
+
+def _recurs(hashes: Integers) -> bool:
+    """Whether some stretch occurs twice that is too long for chance."""
+    count = len(hashes)
+    counts = np.unique(hashes, return_counts=True)[1]
+    if not 1 < len(counts) < count:
+        return False
+    # Two independent stretches of length w agree with a chance of at most (top share) ** w.
+    needed = math.log(_FALSE_ALARMS / count**2) / math.log(counts.max() / count)
+    if needed > count / 2:
+        return False
+    length = 1
+    while length < needed:
+        step = min(length, math.ceil(needed) - length)
+        hashes, length = _mixed(hashes[:-step]) + hashes[step:], length + step
+    return len(np.unique(hashes)) < len(hashes)

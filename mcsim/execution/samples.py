@@ -1,0 +1,118 @@
+"""Samples of any type: copying them, taking parts of them, and hashing them."""
+
+import copy
+import hashlib
+import math
+import pickle
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from mcsim.errors import InputError, unknown
+from mcsim.registry.experiment import Part
+
+# With fewer numbers than this, a sample cannot be told from a rescaled count.
+_FEWEST_CONTINUOUS = 3
+
+
+def copy_of(sample: Any) -> Any:
+    """So that no estimator can change what the next one sees."""
+    is_plain = type(sample) is np.ndarray and not sample.dtype.hasobject
+    return sample.copy("K") if is_plain else copy.deepcopy(sample)
+
+
+def stacked(samples: Any) -> Any:
+    """Arrays of one shape as the rows of one array, with any masks. Others stay a list."""
+    if isinstance(samples, np.ndarray):
+        return samples
+    if not all(isinstance(s, np.ndarray) and s.shape == samples[0].shape for s in samples):
+        return samples
+    is_masked = any(isinstance(sample, np.ma.MaskedArray) for sample in samples)
+    return np.ma.stack(samples) if is_masked else np.asarray(samples)
+
+
+def rows_of(batch: Any) -> list[Any]:
+    """The samples that a batch process returned."""
+    if isinstance(batch, Mapping):
+        raise InputError("a batch process must return a list or an array of samples, not a dict.")
+    return [row for _, row in batch.iterrows()] if hasattr(batch, "iterrows") else list(batch)
+
+
+def part_of(sample: Any, part: Part) -> Any:
+    name = part.name
+    if hasattr(sample, "columns") or isinstance(sample, Mapping):
+        keys = list(sample.keys())
+    else:
+        keys = list(getattr(getattr(sample, "dtype", None), "names", None) or ())
+    if isinstance(name, str):
+        if name in keys:
+            return sample[name]
+        if name in getattr(sample, "_fields", ()) or name in getattr(sample, "__dict__", ()):
+            return getattr(sample, name)
+        raise unknown("part of the sample", name, map(str, keys or getattr(sample, "_fields", [])))
+    if keys:
+        items: Sequence[Any] = [sample[key] for key in keys]
+    elif isinstance(sample, tuple | list):
+        items = sample
+    else:
+        items = sample.T if np.ndim(sample) == 2 else [sample]
+    if not 1 <= name <= len(items):
+        raise InputError(f"the sample has columns 1 to {len(items)}, and no column {name}.")
+    return items[name - 1]
+
+
+def split_last(sample: Any) -> tuple[Any, float]:
+    """A series without its last value, and that value."""
+    series = sample.iloc if hasattr(sample, "iloc") else sample
+    if isinstance(sample, Mapping) or np.size(series[-1]) != 1:
+        raise InputError("holdout needs one series. Choose it with `column`.")
+    return series[:-1], float(np.ma.filled(np.ma.asarray(series[-1], float), np.nan).item())
+
+
+def number_from(content: bytes) -> float:
+    """A hash that a column of floats holds exactly."""
+    return float(int.from_bytes(hashlib.blake2b(content, digest_size=7).digest()) >> 3)
+
+
+def signature_of(sample: Any) -> tuple[float, float]:
+    """A hash of the sample, and its largest magnitude if that looks continuous. NaN if unknown."""
+    arrays: list[Any] = []
+    try:
+        hashed = number_from(_content(sample, arrays))
+    except Exception:  # Any object may be a sample, and not all can be pickled.
+        return math.nan, math.nan
+    if sum(array.size for array in arrays) < _FEWEST_CONTINUOUS:
+        return hashed, math.nan
+    # The sum over the parts is continuous if any of them is.
+    largest = sum(float(np.fmax.reduce(np.abs(a), axis=None)) for a in arrays if a.size)
+    is_round = not math.isfinite(largest) or float(f"{largest:.10g}") == largest
+    return hashed, math.nan if is_round else largest
+
+
+def _content(value: Any, arrays: list[Any]) -> bytes:
+    """Bytes that are equal for equal samples. Collects the arrays of floats on the way."""
+    if type(value) is np.ndarray or isinstance(value, np.generic | float | int | str):
+        array = np.asarray(value)
+        if array.dtype.kind == "f":
+            arrays.append(array)
+        return (
+            _content(array.tolist(), arrays)
+            if array.dtype.hasobject and array.ndim
+            else array.tobytes()
+        )
+    if isinstance(value, np.ma.MaskedArray):
+        return _content(value.compressed(), arrays) + np.ma.getmaskarray(value).tobytes()
+    if hasattr(value, "columns") and hasattr(value, "items"):
+        return _content([column for _, column in value.items()], arrays)
+    if hasattr(value, "to_numpy"):
+        return _content(value.to_numpy(), arrays)
+    if isinstance(value, list | tuple):
+        if value and all(type(item) is float for item in value):
+            return _content(np.array(value), arrays)
+        return b",".join(_content(item, arrays) for item in value)
+    if isinstance(value, Mapping) or getattr(value, "__dict__", None):
+        members = value if isinstance(value, Mapping) else vars(value)
+        return repr(list(members)).encode() + _content(list(members.values()), arrays)
+    return bytes(cloudpickle.dumps(value, pickle.HIGHEST_PROTOCOL))
