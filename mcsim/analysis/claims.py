@@ -114,6 +114,7 @@ def _case(
     targets = {key[2] for key in comparison.numbers.values()}
     target = targets.pop() if len(targets) == 1 else comparison.target
     names = {**dict.fromkeys(experiment.factors, 0), **comparison.cell.factors}
+    names |= {"estimator": comparison.estimator, "target": comparison.target}
     return names | {
         TRUTH: truths.get((comparison.cell.label, target), math.nan)
     }, comparison.numbers

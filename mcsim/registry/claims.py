@@ -9,7 +9,7 @@ from typing import Any
 from mcsim import checks
 from mcsim.errors import InputError, located, unknown
 from mcsim.registry import expressions
-from mcsim.registry.conditions import PREVIOUS, Condition, Mention, parse_condition
+from mcsim.registry.conditions import PREVIOUS, Condition, Mention, filters, parse_condition
 from mcsim.registry.design import Namespace
 from mcsim.registry.experiment import Cell, Experiment
 from mcsim.registry.measures import estimator_names, tabulated
@@ -88,6 +88,9 @@ def _choices(claim: Claim, condition: Condition) -> Iterator[tuple[str, Any]]:
         yield from mention.changes
     with located("where"):
         nodes = list(ast.walk(expressions.parse(claim.where or "true")))
+    nodes += [
+        node for text in filters(condition.root) for node in ast.walk(expressions.parse(text))
+    ]
     for node in (node for node in nodes if isinstance(node, ast.Compare)):
         terms = [node.left, *node.comparators]
         for relation, *pair in zip(node.ops, terms, terms[1:], strict=False):

@@ -48,7 +48,7 @@ Node = Inequality | Filter | Logic
 class Condition:
     root: Node
     mentions: dict[str, Mention]  # by the name that stands for each in the expressions
-    names: frozenset[str]  # the factors that it uses, and perhaps `truth`
+    names: frozenset[str]  # the factors that it uses, and any of truth, estimator and target
 
 
 def parse_condition(text: str, factors: Collection[str]) -> Condition:
@@ -64,6 +64,14 @@ def parse_condition(text: str, factors: Collection[str]) -> Condition:
     return Condition(root, finder.mentions, frozenset(finder.names))
 
 
+def filters(node: Node) -> Iterator[str]:
+    if isinstance(node, Filter):
+        yield node.expression
+    elif isinstance(node, Logic):
+        for part in node.parts:
+            yield from filters(part)
+
+
 class _MentionFinder(ast.NodeTransformer):
     """Puts a plain name in the place of each statistic. A bare name is first of all a factor."""
 
@@ -73,7 +81,7 @@ class _MentionFinder(ast.NodeTransformer):
         self._factors = factors
 
     def visit_Name(self, node: ast.Name) -> ast.expr:
-        if node.id in self._factors or node.id == TRUTH:
+        if node.id in self._factors or node.id in (TRUTH, "estimator", "target"):
             self.names.add(node.id)
             return node
         return node if node.id in expressions.CONSTANTS else self._named(Mention(node.id, ()))

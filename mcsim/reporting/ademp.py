@@ -5,7 +5,7 @@ from typing import Any
 
 from mcsim.registry.published import show
 from mcsim.registry.references import MODEL, THEORY
-from mcsim.reporting import evidence, labels
+from mcsim.reporting import evidence, naming
 from mcsim.storage.runs import StoredRun
 
 _MOST_LEVELS = 12
@@ -57,7 +57,7 @@ def _estimands(run: StoredRun, design: dict[str, Any]) -> Iterator[str]:
         formula = run.record.get("targets", {}).get(target)
         name = f"{target} = {formula}" if formula else target
         truths = [u["truth"][target] for u in run.record["units"] if target in u.get("truth", {})]
-        kinds = {labels.built_in_behind(run.record, each) for each in rows["statistic"]}
+        kinds = {naming.built_in_behind(run.record, each) for each in rows["statistic"]}
         if stated := design.get("truth", {}).get(target):
             yield f"{name}, whose true value is {stated}."
         elif truths:
@@ -90,7 +90,7 @@ def _measures(run: StoredRun) -> Iterator[str]:
         ]
         if section.get("own"):
             options.append("the study's own function")
-        text = labels.statistic_name(run.record, name)
+        text = naming.statistic_name(run.record, name)
         named.append(f"{text} ({', '.join(options)})" if options else text)
     if named:
         yield f"{', '.join(named)}."

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from matplotlib.figure import Figure
 
+from mcsim.canvas import image_bytes
 from mcsim.errors import InputError
-from mcsim.reporting.drawing.canvas import image_bytes
 from mcsim.reporting.plots import KINDS, plot
 from mcsim.storage.files import write_atomically
 from mcsim.storage.runs import StoredRun

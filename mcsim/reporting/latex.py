@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from mcsim.reporting.labels import joined
+from mcsim.labels import joined
 from mcsim.reporting.latex_text import escape, width
 from mcsim.reporting.layout import Entry, Panel, Table, column_parts, without_repeats
 

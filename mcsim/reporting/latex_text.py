@@ -2,7 +2,7 @@
 
 import unicodedata
 
-from mcsim.reporting.labels import pieces_of
+from mcsim.labels import pieces_of
 
 _SPECIAL = {
     **{character: "\\" + character for character in "&%$#_{}"},

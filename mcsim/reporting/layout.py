@@ -10,11 +10,11 @@ from typing import Any
 import pandas as pd
 
 from mcsim.errors import InputError
+from mcsim.labels import joined, one_line
 from mcsim.registry import expressions
 from mcsim.registry.references import DIMENSIONS, RATES
-from mcsim.reporting import labels
+from mcsim.reporting import naming
 from mcsim.reporting.axes import plain_axes, reading_axes
-from mcsim.reporting.labels import joined, one_line
 from mcsim.storage.runs import StoredRun, later_column
 
 
@@ -242,7 +242,7 @@ class _Labeller:
 
     def label(self, value: Any, dimension: str = "") -> str:
         is_statistic = dimension == "statistic" and not self._for_programs
-        return labels.label(self._record, value, is_statistic)
+        return naming.label(self._record, value, is_statistic)
 
     def key(self, axis: list[str], row: dict[str, Any]) -> tuple[Any, ...]:
         return tuple(row[name] for name in axis)
@@ -275,7 +275,7 @@ class _Labeller:
 
 def _shift(run: StoredRun, row: dict[str, Any]) -> int:
     """The places by which the decimal point moves."""
-    is_rate = labels.built_in_behind(run.record, row["statistic"]) in RATES
+    is_rate = naming.built_in_behind(run.record, row["statistic"]) in RATES
     return 2 if run.record["table"]["percent"] and is_rate else 0
 
 

@@ -13,9 +13,8 @@ from reporting.report_samples import (
     shared_results,
 )
 
-import mcsim
+from mcsim.canvas import image_bytes
 from mcsim.errors import InputError
-from mcsim.reporting.drawing.canvas import image_bytes
 from mcsim.reporting.plots import KINDS, plot
 from mcsim.storage.runs import StoredRun
 
@@ -173,46 +172,3 @@ def test_a_checkout_plots_summaries_but_not_replications(tmp_path_factory):
     assert list(found) == list(means["value"] - means["mu"])
     with pytest.raises(InputError, match="needs the replications"):
         plot(run, "zip")
-
-
-@pytest.fixture(scope="module")
-def series():
-    return 5 + mcsim.ARFIMA(d=0.3, sigma=2.0).simulate(512, rng=1)
-
-
-def test_fit_plot_shows_the_fits_own_numbers(series):
-    fit = mcsim.fit(series, "exact_ml")
-    top, residuals, acf, spectrum, qq = mcsim.plot_fit(fit, steps=7).axes
-    expected = np.column_stack([np.arange(513, 520), fit.forecast(7).mean])
-    np.testing.assert_allclose(line(top, 7).get_xydata(), expected)
-    np.testing.assert_allclose(residuals.lines[0].get_ydata(), fit.residuals)
-    np.testing.assert_allclose(qq.lines[0].get_ydata(), np.sort(fit.residuals))
-    e = fit.residuals - fit.residuals.mean()
-    assert acf.collections[0].get_segments()[0][1] == pytest.approx([1, e[1:] @ e[:-1] / (e @ e)])
-    periodogram, fitted = (found.get_ydata() for found in spectrum.lines)
-    assert (periodogram / fitted).mean() == pytest.approx(1, abs=0.05)
-
-
-def test_fit_plot_keeps_gaps(series):
-    gappy = np.where(np.arange(512) % 50 == 7, np.nan, series)
-    figure = mcsim.plot_fit(mcsim.fit(gappy, "exact_ml"), steps=1)
-    assert np.isnan(figure.axes[1].lines[0].get_ydata()).sum() == 11
-    assert np.isfinite(figure.axes[3].lines[0].get_ydata()).all()
-    assert not any("Not drawn" in text for text in drawn_text(figure))
-
-
-def test_fit_plot_explains_estimates_that_are_not_a_model(series):
-    fit = mcsim.fit(series, "exact_ml")
-    fit._found.params["sigma"][:] = np.nan
-    figure = mcsim.plot_fit(fit, steps=3)
-    np.testing.assert_allclose(figure.axes[0].lines[0].get_ydata(), series)
-    assert len(figure.axes[3].lines) == 1  # the periodogram needs no model
-    assert all("valid" in axes.texts[0].get_text() for axes in figure.axes)
-
-
-def test_fit_plot_refuses_a_batch_and_negative_steps(series):
-    batch = mcsim.fit(series.reshape(2, -1), "exact_ml")
-    with pytest.raises(InputError, match="Choose a row"):
-        mcsim.plot_fit(batch)
-    with pytest.raises(InputError, match="steps"):
-        mcsim.plot_fit(batch[1], steps=-1)

@@ -6,10 +6,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from mcsim import canvas
 from mcsim.analysis.curves import OF_SIMULATION
 from mcsim.errors import InputError
-from mcsim.reporting import labels
-from mcsim.reporting.drawing import canvas
+from mcsim.reporting import naming
 from mcsim.storage.runs import StoredRun
 
 _MOST_MARKERS = 30
@@ -26,7 +26,7 @@ def declared(run: StoredRun, name: str) -> Figure:
         )
     groups = dict(list(points.groupby("panel", sort=False)))
     x = settings["x"] or ""
-    x_label = settings["x_label"] or labels.label(run.record, x)
+    x_label = settings["x_label"] or naming.label(run.record, x)
     figure, grid = canvas.panels(settings["title"], list(groups), x_label, settings["y_label"])
     lines = list(points.loc[points["role"] == "line", "line"].unique())
     handles = {}

@@ -6,11 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mcsim import checks
+from mcsim import canvas, checks
 from mcsim.errors import InputError
-from mcsim.reporting.drawing import canvas
+from mcsim.labels import joined
 from mcsim.reporting.drawing.selection import Row, Selection, grouped, levels
-from mcsim.reporting.labels import joined
 
 _OF_TESTS = ("rejection_rate", "power", "size_adjusted_power", "limiting_power")
 _MOST_TARGETS, _MOST_LEVELS_NAMED, _MOST_MARKERS = 6, 8, 40

@@ -7,11 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mcsim import checks
+from mcsim import canvas, checks
 from mcsim.errors import InputError
-from mcsim.reporting.drawing import canvas
+from mcsim.labels import joined
 from mcsim.reporting.drawing.selection import Row, Selection, grouped, levels, omission, spread_out
-from mcsim.reporting.labels import joined
 
 CELL = "cell"
 _MOST_PANELS, _MOST_CELLS = 16, 48

@@ -9,13 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import special
 
-from mcsim import checks
+from mcsim import canvas, checks
 from mcsim.analysis import statistics
 from mcsim.analysis.statistics import Draws
 from mcsim.errors import InputError
-from mcsim.reporting.drawing import canvas
+from mcsim.labels import joined
 from mcsim.reporting.drawing.selection import Row, Selection, grouped, levels, omission, spread_out
-from mcsim.reporting.labels import joined
 
 _MOST_PANELS, _MOST_INTERVALS = 12, 200
 

@@ -12,9 +12,10 @@ from mcsim.analysis import statistics
 from mcsim.analysis.statistics import Draws
 from mcsim.analysis.targets import target_of
 from mcsim.errors import InputError, unknown
+from mcsim.labels import joined
 from mcsim.registry.published import cell_key, show
 from mcsim.registry.references import DIMENSIONS
-from mcsim.reporting import labels
+from mcsim.reporting import naming
 from mcsim.storage.chunks import read_unit
 from mcsim.storage.outputs import SUFFIXES
 from mcsim.storage.runs import PROBES, StoredRun, read_frame
@@ -73,7 +74,7 @@ class Selection:
         )
 
     def kind(self, statistic: str) -> str:
-        return labels.built_in_behind(self.run.record, statistic)
+        return naming.built_in_behind(self.run.record, statistic)
 
     def level(self, statistic: str) -> float | None:
         """The one that the study gives this statistic, if any."""
@@ -92,17 +93,17 @@ class Selection:
             return f"{name:.4g}"
         if not isinstance(name, str):
             return "none" if name is None else show(name)
-        return labels.label(self.run.record, name, dimension == "statistic")
+        return naming.label(self.run.record, name, dimension == "statistic")
 
     def describe(self, row: Row, names: Iterable[str]) -> str:
         parts = (
             self.label(row[name], name)
             if name in DIMENSIONS
-            else labels.joined(" = ", [self.label(name), self.label(row[name])])
+            else joined(" = ", [self.label(name), self.label(row[name])])
             for name in names
             if row[name] is not None
         )
-        return labels.joined(", ", parts)
+        return joined(", ", parts)
 
     def design_factors(self, rows: Sequence[Row]) -> list[str]:
         """The factors that vary among these rows, without those derived from others."""

@@ -1,37 +1,11 @@
-"""Printed names. A label is plain text, which may know how LaTeX should set it instead."""
+"""The printed names of a run's factors, methods, targets and statistics."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
 
-from mcsim.notices import printable
+from mcsim.labels import Label, one_line
 from mcsim.registry.references import QUANTILE
-
-
-class Label(str):
-    """`pieces` holds each stretch of the text, with its mathematics or None."""
-
-    pieces: tuple[tuple[str, str | None], ...]
-
-    def __new__(cls, pieces: Iterable[tuple[str, str | None]]) -> "Label":
-        kept = tuple(pieces)
-        label = super().__new__(cls, "".join(text for text, _ in kept))
-        label.pieces = kept
-        return label
-
-
-def pieces_of(text: str) -> tuple[tuple[str, str | None], ...]:
-    return text.pieces if isinstance(text, Label) else ((text, None),)
-
-
-def joined(separator: str, texts: Iterable[str]) -> Label:
-    """Like `separator.join`, but it keeps the mathematics and passes over empty texts."""
-    pieces = [p for text in texts if text for p in ((separator, None), *pieces_of(text))]
-    return Label(pieces[1:])
-
-
-def one_line(text: object) -> str:
-    return " ".join(printable(text).split())
 
 
 def built_in_behind(record: Mapping[str, Any], statistic: str) -> str:

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 from matplotlib.ticker import MaxNLocator
 
-from mcsim.reporting.labels import one_line, pieces_of
+from mcsim.labels import one_line, pieces_of
 
 BLUE, ORANGE, GREY, PALE = "#0b5c97", "#c84b00", "#555555", "#c3d3e0"
 _COLOURS = (BLUE, ORANGE, "#00805f", "#222222", "#a8508a", "#9a7400", "#3d9bd1")
