@@ -87,10 +87,10 @@ def judge_claims(experiment: Experiment, summary: Summary) -> list[dict[str, Any
                 raise InputError("its targets have no true value. Give one in [truth].")
             entry: dict[str, Any] = {"claim": name, "text": " ".join(claim.text.split())}
             entry |= claim.model_dump(include={"source", "condition", "where", "over", "expect"})
-            entry |= _tested(claim, condition.root, cases, ours)
+            entry |= outcome_of(claim, condition.root, cases, ours)
             is_printed = any(all(k in printed for k in keys.values()) for _, keys in cases)
             entry["printed"] = (
-                _tested(claim, condition.root, cases, printed) if is_printed else None
+                outcome_of(claim, condition.root, cases, printed) if is_printed else None
             )
         entries.append(entry)
     return entries
@@ -120,7 +120,7 @@ def _case(
     }, comparison.numbers
 
 
-def _tested(
+def outcome_of(
     claim: Claim, root: Node, cases: Sequence[_Case], figures: Mapping[Key, Figure]
 ) -> dict[str, Any]:
     """The outcome, and in how many comparisons the condition is true at face value."""

@@ -1,13 +1,14 @@
 """Tables in LaTeX, to be read with \\input. Unless long or landscape, they need only booktabs."""
 
 import itertools
+import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from mcsim.labels import joined
+from mcsim.labels import joined, pieces_of
 from mcsim.reporting.latex_text import escape, width
-from mcsim.reporting.layout import Entry, Panel, Table, column_parts, without_repeats
+from mcsim.reporting.layout import Entry, Panel, Table, broken, column_parts, without_repeats
 
 _MARKS = {"differs": r"\dagger", "inconclusive": "?"}
 # The text block of the standard article class, in points.
@@ -19,6 +20,7 @@ _CAPTION_LINE, _CAPTION_EM, _RULES = 12, 10, 2  # The rules of a tabular take tw
 class Style:
     errors_below: bool
     padding: int  # either side of a column, in points
+    short_names: bool  # whether the rows' names are broken over several lines of the heading
     size: str = "footnotesize"
 
     @property
@@ -37,14 +39,14 @@ class Tabular:
     columns: str
     heading: list[str]
     groups: list[list[str]]
-    titles: list[list[str]]  # for each group, the lines that name its panel
+    resumed: list[list[str]]  # each group as it is at the top of a page, with all of its labels
 
 
 def render(table: Table) -> str:
     across, down = _PAGE_WIDTH, _PAGE_HEIGHT
     if table.landscape:
         across, down = down, across
-    style = _style(table, across)
+    style = _style(table, across, down)
     tabulars = [
         _tabular(part, style) for run in _alike(table.panels) for part in _parts(run, style, across)
     ]
@@ -75,28 +77,42 @@ def render(table: Table) -> str:
     return "\n".join([rf"% Needs \usepackage{{{','.join(packages)}}}.", *lines]) + "\n"
 
 
-def _style(table: Table, room: float) -> Style:
-    """The roomiest style of those that need the fewest pieces."""
+def _style(table: Table, across: float, down: float) -> Style:
+    """The roomiest style of those that need the fewest pieces, and then the fewest pages."""
     places = {"beside": [False], "below": [True]}.get(table.errors, [False, True])
-    styles = [Style(below, padding) for below in places for padding in (6, 4, 3)]
-    styles.append(Style(places[-1], 3, "scriptsize"))
+    styles = [
+        Style(below, padding, short_names)
+        for below in places
+        for short_names in (False, True)
+        for padding in (6, 4, 3)
+    ]
     runs = _alike(table.panels)
-    return min(styles, key=lambda style: sum(len(_parts(run, style, room)) for run in runs))
+    rows = sum(len(panel.rows) for panel in table.panels)
+
+    def cost(style: Style) -> tuple[int, float]:
+        # Small type is for what would not fit across, so it gets no credit for its height.
+        lines = rows * (1 + style.errors_below + table.has_published)
+        pages = math.ceil(lines * styles[0].line_height / (0.8 * down))
+        return sum(len(_parts(run, style, across)) for run in runs), pages
+
+    return min([*styles, *(Style(below, 3, True, "scriptsize") for below in places)], key=cost)
 
 
 def _alike(panels: Sequence[Panel]) -> list[list[Panel]]:
     return [list(run) for _, run in itertools.groupby(panels, lambda panel: panel.columns)]
 
 
+def _merged(panels: list[Panel]) -> Panel:
+    return replace(panels[0], rows=[row for panel in panels for row in panel.rows])
+
+
 def _parts(panels: list[Panel], style: Style, room: float) -> list[list[Panel]]:
-    whole = replace(panels[0], rows=[row for panel in panels for row in panel.rows])
-    slices = column_parts(whole, lambda part: _width(part, style) <= room)
+    slices = column_parts(_merged(panels), lambda part: _width(part, style) <= room)
     return [[part for panel in panels if (part := panel.part(each)).rows] for each in slices]
 
 
 def _width(panel: Panel, style: Style) -> float:
     """In points."""
-    stubs = zip(panel.row_names, *(labels for labels, _ in panel.rows), strict=True)
     widths = []
     for index, labels in enumerate(panel.columns):
         entries = [entry for _, row in panel.rows if (entry := row[index])]
@@ -109,8 +125,19 @@ def _width(panel: Panel, style: Style) -> float:
         for text, start, stop in _spans(panel, depth):
             inner = 2 * style.padding / style.em * (stop - start - 1)
             widths[stop - 1] += max(width(text) - inner - sum(widths[start:stop]), 0)
-    widths += [max(map(width, texts)) for texts in stubs]
+    for index, name in enumerate(_row_names(panel, style)):
+        widths.append(max(map(width, [*name, *(labels[index] for labels, _ in panel.rows)])))
     return sum(widths) * style.em + 2 * style.padding * len(widths)
+
+
+def _row_names(panel: Panel, style: Style) -> list[list[str]]:
+    """The lines of each. Mathematics is never broken."""
+    return [
+        broken(name, max(len(labels[index]) for labels, _ in panel.rows))
+        if style.short_names and not any(formula for _, formula in pieces_of(name))
+        else [name]
+        for index, name in enumerate(panel.row_names)
+    ]
 
 
 def _spans(panel: Panel, depth: int) -> Iterator[tuple[str, int, int]]:
@@ -152,23 +179,25 @@ def _tabular(panels: list[Panel], style: Style) -> Tabular:
         cells = [rf"\multicolumn{{{b - a}}}{{c}}{{{escape(text)}}}" for text, a, b in spans]
         rules = "".join(rf"\cmidrule(lr){{{stub + a + 1}-{stub + b}}}" for _, a, b in spans)
         heading += [_line([""] * stub + cells), rules]
-    last = [*first.row_names, *(labels[-1] for labels in first.columns)]
-    heading += [_line(list(map(escape, last))), r"\midrule"]
+    names = _row_names(_merged(panels), style)
+    for above in range(max(map(len, names), default=1), 0, -1):
+        cells = [name[-above] if len(name) >= above else "" for name in names]
+        cells += [labels[-1] if above == 1 else "" for labels in first.columns]
+        heading.append(_line(list(map(escape, cells))))
+    heading.append(r"\midrule")
     columns = [[row[i] for panel in panels for _, row in panel.rows] for i in range(count)]
     rows = zip(*(_column(entries, style) for entries in columns), strict=True)
-    groups, titles = list[list[str]](), list[list[str]]()
+    groups, resumed = list[list[str]](), list[list[str]]()
     for panel in panels:
-        title = rf"\multicolumn{{{stub + count}}}{{l}}{{\textit{{{escape(panel.title)}}}}} \\"
-        for index, labels in enumerate(without_repeats(labels for labels, _ in panel.rows)):
-            ours, *below = zip(*next(rows), strict=True)
-            lines = [_line([*map(escape, labels), *ours])]
-            lines += [_line([""] * stub + list(cells)) for cells in below if any(cells)]
-            titles.append([title] if panel.title else [])
-            if index == 0:
-                lines = [*([r"\midrule"] if groups else []), *titles[-1], *lines]
-                titles[-1] = []
-            groups.append(lines)
-    return Tabular("l" * stub + "r" * count, heading, groups, titles)
+        name = rf"\multicolumn{{{stub + count}}}{{l}}{{\textit{{{escape(panel.title)}}}}} \\"
+        title, every = [name] if panel.title else [], [labels for labels, _ in panel.rows]
+        for index, (labels, shown) in enumerate(zip(every, without_repeats(every), strict=True)):
+            ours, *others = zip(*next(rows), strict=True)
+            below = [_line([""] * stub + list(cells)) for cells in others if any(cells)]
+            opening = [] if index else [r"\midrule", *title] if groups else title
+            groups.append([*opening, _line([*map(escape, shown), *ours]), *below])
+            resumed.append([*title, _line([*map(escape, labels), *ours]), *below])
+    return Tabular("l" * stub + "r" * count, heading, groups, resumed)
 
 
 def _column(entries: Sequence[Entry | None], style: Style) -> Iterator[tuple[str, str, str]]:
@@ -234,11 +263,10 @@ def _pages(
             pages, room = [*pages, []], later
         pages[-1] += opening
         room -= frame
-        for index, (group, title) in enumerate(zip(tabular.groups, tabular.titles, strict=True)):
+        for index, group in enumerate(tabular.groups):
             if index and _height(group) > room:
                 pages[-1] += closing
-                pages, room = [*pages, [*opening, *title]], later - frame - len(title)
-                group = [line for line in group if line != r"\midrule"]
+                pages, room, group = [*pages, [*opening]], later - frame, tabular.resumed[index]
             pages[-1] += group
             room -= _height(group)
         pages[-1] += closing

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
@@ -87,6 +88,17 @@ def column_parts(panel: Panel, fits: Callable[[Panel], bool]) -> list[slice]:
     even = math.ceil(count / len(fewest))
     ways = (cut(depth, most) for depth in range(1, deepest + 1) for most in (even, count))
     return next((parts for parts in ways if parts and len(parts) == len(fewest)), fewest)
+
+
+def broken(name: str, width: int) -> list[str]:
+    """A name over several lines, broken after spaces and underscores."""
+    words = re.findall(r"[^_ ]*[_ ]|[^_ ]+", name)
+    width, lines = max([width, *(len(word.rstrip()) for word in words)]), [""]
+    for word in words:
+        if len((lines[-1] + word).rstrip()) > width:
+            lines.append("")
+        lines[-1] += word
+    return [line.rstrip() for line in lines]
 
 
 def without_repeats(labels: Iterable[tuple[str, ...]]) -> list[tuple[str, ...]]:

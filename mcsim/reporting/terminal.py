@@ -1,13 +1,20 @@
 """Tables and failure notes as plain text for 80 columns."""
 
 import itertools
-import re
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from mcsim.reporting.layout import Entry, Panel, Table, column_parts, one_line, without_repeats
+from mcsim.reporting.layout import (
+    Entry,
+    Panel,
+    Table,
+    broken,
+    column_parts,
+    one_line,
+    without_repeats,
+)
 
 WIDTH = 80
 MARKS = {"reproduced": "ok", "differs": "DIFF", "inconclusive": "?", "": ""}
@@ -70,17 +77,6 @@ def _blocks(panel: Panel, errors: str) -> list[list[str]]:
     )
 
 
-def _broken(name: str, width: int) -> list[str]:
-    """A name over several lines, broken after spaces and underscores."""
-    words = re.findall(r"[^_ ]*[_ ]|[^_ ]+", name)
-    width, lines = max([width, *(len(word.rstrip()) for word in words)]), [""]
-    for word in words:
-        if len((lines[-1] + word).rstrip()) > width:
-            lines.append("")
-        lines[-1] += word
-    return [line.rstrip() for line in lines]
-
-
 def _block(panel: Panel, style: Style) -> tuple[list[str], int]:
     """The lines, and the table's width."""
     texts = [[_texts(entry, style) for entry in entries] for _, entries in panel.rows]
@@ -89,7 +85,7 @@ def _block(panel: Panel, style: Style) -> tuple[list[str], int]:
     widths = [max((len(stub[i]) for stub in stubs), default=0) for i in range(len(panel.row_names))]
     stacked = sum(widths) + len(widths) > _WIDEST_STUB  # Such labels get a line of their own.
     names = [
-        _broken(name, width if style.short_names else WIDTH)
+        broken(name, width if style.short_names else WIDTH)
         for name, width in zip(panel.row_names, widths, strict=True)
     ]
     widths = [max(width, *map(len, name)) for width, name in zip(widths, names, strict=True)]
