@@ -9,7 +9,7 @@ import numpy as np
 from mcsim import status
 from mcsim.analysis import targets
 from mcsim.analysis.repeats import find_repeats
-from mcsim.analysis.statistics import Draws
+from mcsim.measures.statistics import Draws
 from mcsim.notices import Notice, NoticeKind
 from mcsim.registry.experiment import Experiment
 from mcsim.storage.chunks import BOOKKEEPING

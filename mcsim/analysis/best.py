@@ -5,20 +5,13 @@ from collections.abc import Iterator, Sequence
 
 from mcsim.analysis.noise import Noise, error_of_sum
 from mcsim.analysis.summary import Row, Summary
+from mcsim.measures.table import measure
+from mcsim.registry.design import has_levels
 from mcsim.registry.experiment import Experiment
 from mcsim.registry.schema import StatisticSection
+from mcsim.registry.statistic_options import built_in_behind
 
 _ERRORS = 1.96
-_SMALLEST = (
-    *("sd", "rmse", "rms", "spread", "mse", "variance", "mae", "interval_width", "failure_rate"),
-)
-_AIMS: dict[str, str | float] = {
-    **dict.fromkeys(_SMALLEST, "smallest"),
-    **dict.fromkeys(("size_adjusted_power", "relative_precision"), "largest"),
-    **dict.fromkeys(("bias", "relative_bias", "relative_se_error"), 0.0),
-    **dict.fromkeys(("mean", "median"), "truth"),
-}
-_OF_TESTS = ("rejection_rate", "power", "size_adjusted_power")
 
 
 def best_numbers(experiment: Experiment, summary: Summary) -> list[list[str]]:
@@ -36,18 +29,13 @@ def best_numbers(experiment: Experiment, summary: Summary) -> list[list[str]]:
     return [[row.cell.label, row.estimator, row.target, row.statistic] for row in chosen]
 
 
-def _kind(experiment: Experiment, statistic: str) -> tuple[str, StatisticSection]:
-    section = experiment.settings.statistics.get(statistic) or StatisticSection()
-    return "" if section.function is not None else section.statistic or statistic, section
-
-
 def _contests(experiment: Experiment, rows: Sequence[Row]) -> Iterator[list[Row]]:
     """Estimators compete on one target. Declared tests compete though each is its own target."""
     contests: dict[tuple[str, ...], list[Row]] = {}
     for row in rows:
         if row.noise and row.noise.base is None and math.isfinite(row.number.value):
             is_test = row.target in experiment.settings.tests or row.target == row.estimator
-            rated = is_test and _kind(experiment, row.statistic)[0] in _OF_TESTS
+            rated = is_test and measure(built_in_behind(experiment, row.statistic)).rejects
             key = row.cell.label, "" if rated else row.target, row.statistic
             contests.setdefault(key, []).append(row)
     yield from contests.values()
@@ -57,14 +45,13 @@ def _aim(experiment: Experiment, row: Row) -> str | float | None:
     settings = experiment.settings
     if isinstance(settings.table.bold, dict):
         return settings.table.bold.get(row.statistic)
-    kind, section = _kind(experiment, row.statistic)
-    if kind in ("coverage", "bias_eliminated_coverage"):
-        return section.level or 0.95
+    built_in = measure(built_in_behind(experiment, row.statistic))
+    section = settings.statistics.get(row.statistic) or StatisticSection()
     nulls = [each.null for each in (section, *settings.statistics.values()) if each.null]
-    if kind in _OF_TESTS and nulls and nulls[0].items() <= row.cell.factors.items():
-        return None if kind == "size_adjusted_power" else section.level or 0.05
-    # Without a declared null, a rejection rate could be a size or a power.
-    return "largest" if kind in _OF_TESTS and nulls else _AIMS.get(kind)
+    # Without a declared null, a rejection rate could be a size or a power, and has no best.
+    if built_in.rejects and nulls:
+        return section.level or 0.05 if has_levels(row.cell.factors, nulls[0]) else "largest"
+    return section.level or 0.95 if built_in.best == "level" else built_in.best
 
 
 def _as_good_as_the_best(rivals: Sequence[Row], aim: str | float) -> list[Row]:

@@ -9,9 +9,9 @@ from mcsim.analysis import verdicts
 from mcsim.analysis.joint import joint_test
 from mcsim.analysis.margins import margin
 from mcsim.analysis.noise import Noise
-from mcsim.analysis.statistics import Number
 from mcsim.analysis.summary import Row
 from mcsim.analysis.verdicts import Judgement
+from mcsim.measures.statistics import Number
 from mcsim.registry import expressions
 from mcsim.registry.design import Namespace
 from mcsim.registry.experiment import DEFAULT_READING, Cell, Experiment
@@ -47,11 +47,11 @@ def key_of(row: Row) -> tuple[str, str, str, str]:
 
 
 def judge(experiment: Experiment, row: Row, printed: Printed) -> Judgement:
-    settings, noise = experiment.settings, row.noise or Noise()
-    matters = margin(settings, row.statistic, printed.value, noise)
+    kind, noise = kind_of(row.statistic, experiment), row.noise or Noise()
+    matters = margin(experiment.settings, row.statistic, kind, printed.value, noise)
     if row.replications is None:
         return verdicts.judge_exact(row.number.value, printed, matters)
-    is_rate = kind_of(row.statistic, settings) == "rate" and noise.base is None
+    is_rate = kind == "rate" and noise.base is None
     return verdicts.judge_simulated(row.number, row.replications, printed, matters, noise, is_rate)
 
 

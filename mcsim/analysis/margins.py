@@ -3,15 +3,14 @@
 import math
 
 from mcsim.analysis.noise import Noise
-from mcsim.registry.margins import MARGINS, kind_of
+from mcsim.registry.margins import MARGINS
 from mcsim.registry.schema import AbsoluteMargin, Settings
 
 _RAREST_RATE = 0.01
 
 
-def margin(settings: Settings, statistic: str, published: float, noise: Noise) -> float:
+def margin(settings: Settings, statistic: str, kind: str, published: float, noise: Noise) -> float:
     """No yardstick grows with our own value or error, which outliers could make huge."""
-    kind = kind_of(statistic, settings)
     share = settings.margins.get(statistic, settings.margins.get(kind, MARGINS[kind]))
     if isinstance(share, AbsoluteMargin):
         return share.absolute

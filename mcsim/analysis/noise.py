@@ -11,8 +11,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mcsim.analysis.statistics import Draws, Number
 from mcsim.arrays import Flags, Floats
+from mcsim.measures.statistics import Draws, Number
 
 # Beyond this many replications, deviations are summed in so many groups. That bounds the memory,
 # and leaves an error that is itself good to 2%.

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from mcsim.analysis import statistics
-from mcsim.analysis.statistics import Draws, Number, Statistic
 from mcsim.errors import RunError
+from mcsim.measures import statistics
+from mcsim.measures.statistics import Draws, Number, Statistic
 from mcsim.registry import generators
 from mcsim.registry.experiment import Call
 from mcsim.registry.functions import describe

@@ -10,18 +10,19 @@ from typing import Any
 import numpy as np
 
 from mcsim import status
-from mcsim.analysis import measures, statistics, targets
+from mcsim.analysis import targets
 from mcsim.analysis.audit import Audit
 from mcsim.analysis.noise import Noise, noise_of
 from mcsim.analysis.own_statistics import own_statistic
-from mcsim.analysis.statistics import Draws, Number, Statistic
 from mcsim.errors import located
+from mcsim.measures import statistics, table
+from mcsim.measures.statistics import Draws, Number, Statistic
 from mcsim.notices import Notice
 from mcsim.registry.design import has_levels
 from mcsim.registry.experiment import Cell, Experiment
-from mcsim.registry.measures import reference_of
 from mcsim.registry.references import MODEL, OF_MODEL, THEORY
 from mcsim.registry.schema import StatisticSection
+from mcsim.registry.statistic_options import choices, reference_of
 from mcsim.storage.keys import stream_key
 from mcsim.storage.outputs import LABEL, Outputs
 from mcsim.storage.units import Unit
@@ -166,8 +167,8 @@ class _Summariser:
                 draws = replace(draws, se=np.full(len(draws.status), error) if error else None)
             if (section.statistic or name) == "relative_precision":
                 reference = self._draws_of(cell.label, reference_of(self._experiment, section))
-                draws = measures.with_reference(draws, reference.get(target))
-            statistic = measures.built_in(section.statistic or name, section, draws, cell.factors)
+                draws = table.with_reference(draws, reference.get(target))
+            statistic = table.built_in(section.statistic or name, draws, **choices(section, cell))
         return (statistic, draws) if statistic and statistic.applies(draws) else None
 
     def _of_replications(

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from mcsim.analysis.statistics import Draws
 from mcsim.arrays import Floats
+from mcsim.measures.statistics import Draws
 from mcsim.registry import expressions, models
 from mcsim.registry.design import Namespace
 from mcsim.registry.experiment import Cell, Experiment

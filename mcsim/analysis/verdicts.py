@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from scipy import special
 
 from mcsim.analysis.noise import Noise
-from mcsim.analysis.statistics import Number
+from mcsim.measures.statistics import Number
 from mcsim.registry.published import Printed
 
 REPRODUCED, DIFFERS, INCONCLUSIVE = VERDICTS = ("reproduced", "differs", "inconclusive")
@@ -17,6 +17,7 @@ BLIND = 5.0  # A comparison that would miss a gap of so many margins is no evide
 
 TOO_FEW = f"Fewer than {FEWEST_REPLICATIONS} replications entered this number."
 DOMINATED = "A few replications dominate this statistic, so its error says little."
+NO_ERROR = "This number has no Monte Carlo error to judge it by."
 TOO_NOISY = "The Monte Carlo error is too large for agreement to mean anything."
 HEAVY_TAILED = "The gap is over three errors, but the tails are too heavy to trust that error."
 UNEXPLAINED = "The cause is unknown."
@@ -62,7 +63,8 @@ def judge_simulated(
     if replications < FEWEST_REPLICATIONS:
         return Judgement(INCONCLUSIVE, math.inf, margin, z=z, threshold=math.inf, reason=TOO_FEW)
     if number.unstable or math.isnan(z):
-        return Judgement(INCONCLUSIVE, math.inf, margin, z=z, threshold=math.inf, reason=DOMINATED)
+        why = DOMINATED if number.unstable else NO_ERROR
+        return Judgement(INCONCLUSIVE, math.inf, margin, z=z, threshold=math.inf, reason=why)
     outlier = 0.0  # What one wild replication, of a kind that we did not meet, could add.
     if threshold > THRESHOLD and noise.tail:
         outlier = noise.tail.reach(ratio or 1.0, CHANCE)

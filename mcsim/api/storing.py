@@ -62,7 +62,7 @@ def store_run(
         "readings": {name: reading.why for name, reading in settings.readings.items()},
         "targets": settings.targets,
         "statistics": {
-            name: section.model_dump(exclude={"function"}) | {"own": section.function is not None}
+            name: section.model_dump(exclude={"function"}) | {"own": name in experiment.statistics}
             for name, section in settings.statistics.items()
         },
         "factors": experiment.factors,

@@ -14,11 +14,11 @@ from mcsim.registry.datasets import DataFiles
 from mcsim.registry.design import design_points
 from mcsim.registry.experiment import DEFAULT_READING, Draft, Experiment
 from mcsim.registry.margins import check_margins
-from mcsim.registry.measures import check_measures
 from mcsim.registry.own_statistics import bind_statistics
 from mcsim.registry.published import read_published
 from mcsim.registry.references import STATISTICS, check_folder_name, check_references
 from mcsim.registry.schema import Settings
+from mcsim.registry.statistic_options import check_statistic_options
 from mcsim.registry.sweeps import merged, with_sweeps_expanded
 
 
@@ -128,7 +128,7 @@ def _build(
         binder.routes,
     )
     check_references(experiment)
-    check_measures(experiment)
+    check_statistic_options(experiment)
     check_margins(settings)
     check_claims(experiment)
     return experiment

@@ -12,10 +12,10 @@ from mcsim.registry import expressions
 from mcsim.registry.conditions import PREVIOUS, Condition, Mention, filters, parse_condition
 from mcsim.registry.design import Namespace
 from mcsim.registry.experiment import Cell, Experiment
-from mcsim.registry.measures import estimator_names, tabulated
 from mcsim.registry.published import show
 from mcsim.registry.references import MODEL, THEORY
 from mcsim.registry.schema import Claim
+from mcsim.registry.statistic_options import estimator_names, tabulated
 
 # A number of the summary: its cell's label, estimator, target and statistic.
 Key = tuple[str, str, str, str]

@@ -2,8 +2,11 @@
 
 from mcsim import checks
 from mcsim.errors import located
-from mcsim.registry.references import QUANTILE, RATES, STATISTICS
+from mcsim.measures.table import measure
+from mcsim.registry.experiment import Experiment
+from mcsim.registry.references import STATISTICS
 from mcsim.registry.schema import Settings
+from mcsim.registry.statistic_options import built_in_behind
 
 # Each is a share of its kind's yardstick, which `analysis.margins` computes.
 MARGINS = {
@@ -16,26 +19,11 @@ MARGINS = {
     "criterion": 2.0,
     "other": 0.1,
 }
-_MEMBERS = {
-    "location": ("mean", "bias", "median"),
-    "scale": (
-        *("sd", "rmse", "rms", "spread", "mae", "interval_width"),
-        *("mean_se", "root_mav", "asymptotic_se", "se"),
-    ),
-    "squared_scale": ("mse", "variance"),
-    "rate": (*RATES, "pvalue"),
-    "ratio": ("relative_bias", "relative_precision", "relative_se_error"),
-    "criterion": ("loglik", "aic", "bic"),
-}
-_KINDS = {name: kind for kind, names in _MEMBERS.items() for name in names}
 
 
-def kind_of(statistic: str, settings: Settings) -> str:
-    if section := settings.statistics.get(statistic):
-        if section.function is not None:
-            return "other"
-        statistic = section.statistic or statistic
-    return "quantile" if QUANTILE.fullmatch(statistic) else _KINDS.get(statistic, "other")
+def kind_of(statistic: str, experiment: Experiment) -> str:
+    kind = measure(built_in_behind(experiment, statistic)).kind
+    return "rate" if kind == "probability" else kind
 
 
 def check_margins(settings: Settings) -> None:

@@ -6,33 +6,17 @@ import numpy as np
 
 from mcsim import checks, plugins
 from mcsim.errors import InputError, located, unknown
+from mcsim.measures.table import MEASURES, QUANTILE, measure
 from mcsim.registry import datasets, expressions
 from mcsim.registry.design import Namespace, has_levels
 from mcsim.registry.experiment import Experiment
-from mcsim.registry.measures import MEASURED_RATES, MEASURES
 from mcsim.registry.published import cell_key
 from mcsim.registry.schema import StatisticSection
+from mcsim.registry.statistic_options import built_in_behind
 
-OF_ESTIMATES = ("mean", "bias", "sd", "rmse", "rms", "median", "spread", "coverage")
-OF_ERRORS = ("mean_se", "root_mav")
-OF_TESTS = ("rejection_rate", "size_adjusted_power")
-OF_STATUS = ("failure_rate", "bound_rate")
 OF_THEORY = ("asymptotic_se", "limiting_power")
 OF_MODEL = ("loglik", "aic", "bic")
-OF_DATA = ("estimate", "se", "statistic", "pvalue", *OF_MODEL)
-STATISTICS = (
-    *OF_ESTIMATES,
-    "q025",
-    "q975",
-    *OF_ERRORS,
-    *OF_TESTS,
-    *OF_STATUS,
-    *OF_THEORY,
-    *OF_DATA,
-    *MEASURES,
-)
-RATES = ("coverage", *MEASURED_RATES, *OF_TESTS, *OF_STATUS, "limiting_power")
-QUANTILE = re.compile(r"q(?!0+$)(\d+)")
+STATISTICS = (*MEASURES, "q025", "q975")
 DIMENSIONS = ("estimator", "target", "statistic")
 THEORY, MODEL = "theory", "model"
 
@@ -162,7 +146,10 @@ def _check_published(experiment: Experiment, estimators: list[str]) -> None:
                 )
                 raise unknown("cell", label, cells.values())
             checks.one_of("estimator", number.estimator, estimators)
-            if number.statistic in RATES and not 0 <= number.value <= 1:
+            if (
+                measure(built_in_behind(experiment, number.statistic)).kind == "rate"
+                and not 0 <= number.value <= 1
+            ):
                 raise InputError(f"{number.text} is not a proportion. Write 95.0% as 0.950.")
             if layout.statistics:
                 checks.one_of("statistic of the table", number.statistic, layout.statistics)

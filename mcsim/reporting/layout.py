@@ -12,8 +12,9 @@ import pandas as pd
 
 from mcsim.errors import InputError
 from mcsim.labels import joined, one_line
+from mcsim.measures.table import measure
 from mcsim.registry import expressions
-from mcsim.registry.references import DIMENSIONS, RATES
+from mcsim.registry.references import DIMENSIONS
 from mcsim.reporting import naming
 from mcsim.reporting.axes import plain_axes, reading_axes
 from mcsim.storage.runs import StoredRun, later_column
@@ -287,7 +288,7 @@ class _Labeller:
 
 def _shift(run: StoredRun, row: dict[str, Any]) -> int:
     """The places by which the decimal point moves."""
-    is_rate = naming.built_in_behind(run.record, row["statistic"]) in RATES
+    is_rate = measure(naming.built_in_behind(run.record, row["statistic"])).kind == "rate"
     return 2 if run.record["table"]["percent"] and is_rate else 0
 
 

@@ -5,7 +5,7 @@ from decimal import Decimal
 from typing import Any
 
 from mcsim.labels import Label, one_line
-from mcsim.registry.references import QUANTILE
+from mcsim.measures.table import QUANTILE
 
 
 def built_in_behind(record: Mapping[str, Any], statistic: str) -> str:

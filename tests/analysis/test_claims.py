@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 
 import mcsim
-from mcsim.analysis import claims, readings, statistics
+from mcsim.analysis import claims, readings
 from mcsim.analysis.noise import noise_of
-from mcsim.analysis.statistics import Draws
 from mcsim.errors import InputError
+from mcsim.measures import statistics
+from mcsim.measures.statistics import Draws
 from mcsim.registry.conditions import parse_condition
 from mcsim.registry.schema import Claim
 from mcsim.storage.runs import StoredRun

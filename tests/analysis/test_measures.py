@@ -5,9 +5,8 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from mcsim.analysis import measures, statistics
-from mcsim.analysis.statistics import Draws
-from mcsim.registry.schema import StatisticSection
+from mcsim.measures import statistics, table
+from mcsim.measures.statistics import Draws
 
 
 def draws(rng, count=400):
@@ -19,7 +18,7 @@ def draws(rng, count=400):
 
 
 def compute(name, sample, **options):
-    return measures.built_in(name, StatisticSection(**options), sample, {"b": 0.5}).compute(sample)
+    return table.built_in(name, sample, **options).compute(sample)
 
 
 def scatter_and_error(numbers):
@@ -53,14 +52,14 @@ def test_each_measure_and_its_error(name):
         ({}, stats.norm.sf(1.96 - 2) + stats.norm.cdf(-1.96 - 2)),
         ({"alternative": "greater", "level": 0.1}, stats.norm.sf(1.2816 - 2)),
         ({"alternative": "less", "null_value": 3}, stats.norm.cdf(1 - 1.6449)),
-        ({"null_value": "4 * b"}, 0.05),
+        ({"null_value": 2.0}, 0.05),
     ],
 )
 def test_power_from_an_estimate_and_its_error(options, expected):
     values = 2 + stats.norm.ppf((np.arange(4000) + 0.5) / 4000)
     sample = Draws(np.zeros(4000, int), values, se=np.ones(4000))
     assert compute("power", sample, **options).value == pytest.approx(expected, abs=0.001)
-    plain = measures.built_in("rejection_rate", StatisticSection(**options), sample, {"b": 0.5})
+    plain = table.built_in("rejection_rate", sample, **options)
     assert plain.applies(sample) == bool(options)  # Unasked, it still needs a p-value.
 
 
@@ -70,7 +69,7 @@ def test_a_returned_interval_wins_unless_a_level_is_given():
     assert compute("interval_width", one).value == pytest.approx(3)
     expected = 2 * 1.644854 * one.se.mean()
     assert compute("interval_width", one, level=0.9).value == pytest.approx(expected)
-    assert compute("interval_width", replace(one, upper=None)).value == np.inf
+    assert compute("interval_width", replace(one, upper=one.upper + np.inf)).value == np.inf
 
 
 def test_relative_bias_needs_a_truth_other_than_zero():
@@ -84,7 +83,7 @@ def test_rsimsums_values(data_folder):
         name: Draws(np.zeros(1000, int), group["b"].to_numpy(), 0.5, group["se"].to_numpy())
         for name, group in frame.groupby("method")
     }
-    paired = [measures.with_reference(d, methods["CC"]) for d in methods.values()]
+    paired = [table.with_reference(d, methods["CC"]) for d in methods.values()]
     for name, values, errors in [
         ("mse", [0.0231, 0.0174, 0.0181], None),
         ("relative_precision", [0, 0.310463, 0.263682], [0, 0.039375, 0.038424]),

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mcsim.analysis import statistics
-from mcsim.analysis.statistics import Draws
+from mcsim.measures import statistics, table
+from mcsim.measures.statistics import Draws
 
 
 def draws(rng, count=400):
@@ -41,7 +41,7 @@ def assert_errors_match_the_scatter(make, seeds=800):
 @pytest.mark.parametrize("name", DEFINITIONS)
 def test_each_statistic_and_its_error(name):
     one = draws(np.random.default_rng(0))
-    statistic = statistics.built_in(name, None, one)
+    statistic = table.built_in(name, one)
     assert statistic.compute(one).value == pytest.approx(DEFINITIONS[name](one))
     assert_errors_match_the_scatter(lambda rng: statistic.compute(draws(rng)))
 
@@ -51,7 +51,7 @@ def test_paired_errors(name):
     def difference(rng):
         first = draws(rng)
         second = Draws(first.status, first.values + rng.normal(0, 0.2, 400), 1.0, first.se)
-        compute = statistics.built_in(name, None, first).compute
+        compute = table.built_in(name, first).compute
         return statistics.paired_difference(compute(first), compute(second))
 
     assert_errors_match_the_scatter(difference)

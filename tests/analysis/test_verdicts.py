@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 import mcsim
-from mcsim.analysis import statistics, verdicts
+from mcsim.analysis import verdicts
 from mcsim.analysis.joint import joint_test
 from mcsim.analysis.margins import margin
 from mcsim.analysis.noise import Noise, noise_of
-from mcsim.analysis.statistics import Draws, Number
 from mcsim.errors import InputError
-from mcsim.registry.margins import kind_of
+from mcsim.measures import table
+from mcsim.measures.statistics import Draws, Number
 from mcsim.registry.published import Printed
 from mcsim.registry.schema import Settings
 
@@ -50,7 +50,7 @@ def test_a_number_without_simulation():
 
 
 def test_no_number_is_reproduced_because_its_own_error_is_huge():
-    limit = margin(SETTINGS, "spread", 4.843, Noise(width=3.0))
+    limit = margin(SETTINGS, "spread", "scale", 4.843, Noise(width=3.0))
     judged = verdicts.judge_simulated(
         Number(197, 110), 1000, printed("4.843", 1000), limit, Noise()
     )
@@ -71,13 +71,15 @@ def test_no_number_is_reproduced_because_its_own_error_is_huge():
 )
 def test_margins(statistic, published, margins, expected):
     noise = Noise(centre=1.0, width=0.5)
-    limit = margin(Settings(margins=margins), statistic, published, noise)
+    limit = margin(
+        Settings(margins=margins), statistic, table.measure(statistic).kind, published, noise
+    )
     assert limit == pytest.approx(expected, rel=1e-3)
 
 
 def measured(name, values, stream=0):
     draws = Draws(np.zeros(len(values), int), values, 0.0, pvalue=values)
-    number = statistics.built_in(name, None, draws).compute(draws)
+    number = table.built_in(name, draws).compute(draws)
     return number, noise_of(number, draws, np.ones(len(values), bool), stream, None)
 
 
@@ -88,7 +90,8 @@ def play_the_paper(name, ours, theirs, shift=0.0):
 
     def judge(value):
         paper = printed(f"{value:.3e}" if name != "rejection_rate" else f"{value:.3f}", len(theirs))
-        limit, is_rate = margin(SETTINGS, name, value, noise), kind_of(name, SETTINGS) == "rate"
+        kind = table.measure(name).kind
+        limit, is_rate = margin(SETTINGS, name, kind, value, noise), kind == "rate"
         return verdicts.judge_simulated(number, len(ours), paper, limit, noise, is_rate)
 
     honest = judge(published)

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from mcsim import canvas, checks
 from mcsim.errors import InputError
 from mcsim.labels import joined
+from mcsim.measures.table import measure
 from mcsim.reporting.drawing.selection import Row, Selection, grouped, levels
 
-_OF_TESTS = ("rejection_rate", "power", "size_adjusted_power", "limiting_power")
 _MOST_TARGETS, _MOST_LEVELS_NAMED, _MOST_MARKERS = 6, 8, 40
 
 
@@ -74,7 +74,7 @@ def _panels(
         (selection.label(target), lines(own, ["estimator"]), marks.get(kind, []))
         for (target,), own in grouped(rows, ["target"]).items()
     ]
-    if rows and kind in _OF_TESTS:  # Tests compete, though each is a target of its own.
+    if rows and measure(kind).rejects:  # Tests compete, though each is a target of its own.
         tests = lines(rows, selection.method_names(rows))
         panels = [(selection.label(statistic), tests, marks.get(kind, []))]
     return panels + [

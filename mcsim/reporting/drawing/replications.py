@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from scipy import special
 
 from mcsim import canvas, checks
-from mcsim.analysis import statistics
-from mcsim.analysis.statistics import Draws
 from mcsim.errors import InputError
 from mcsim.labels import joined
+from mcsim.measures import statistics
+from mcsim.measures.statistics import Draws
 from mcsim.reporting.drawing.selection import Row, Selection, grouped, levels, omission, spread_out
 
 _MOST_PANELS, _MOST_INTERVALS = 12, 200

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from mcsim import checks, status
-from mcsim.analysis import statistics
-from mcsim.analysis.statistics import Draws
 from mcsim.analysis.targets import target_of
 from mcsim.errors import InputError, unknown
 from mcsim.labels import joined
+from mcsim.measures import statistics, table
+from mcsim.measures.statistics import Draws
 from mcsim.registry.published import cell_key, show
 from mcsim.registry.references import DIMENSIONS
 from mcsim.reporting import naming
@@ -134,7 +134,7 @@ class Selection:
 
     def _computed(self, row: Row, name: str) -> Row:
         number, draws = statistics.Number(math.nan), self.draws(row)
-        if draws and (statistic := statistics.built_in(name, None, draws)):
+        if draws and (statistic := table.built_in(name, draws)):
             number = statistic.compute(draws)
         return row | {"statistic": name, "value": number.value, "mcse": number.mcse}
 

@@ -9,15 +9,12 @@ influences.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from mcsim import status
 from mcsim.arrays import Flags, Floats, Integers
-from mcsim.registry.references import QUANTILE
 
 _RESAMPLES = 200
 # Without the few replications that hold this share of its variance, an error would be halved.
@@ -190,40 +187,3 @@ def paired_difference(first: Number, second: Number) -> Number:
         variance += (null**2).sum()
     mcse, unstable = math.sqrt(variance + max(rest, 0)), first.unstable or second.unstable
     return Number(first.value - second.value, mcse, deviations, unstable, null, first.resampled)
-
-
-def _covers(draws: Any, level: float) -> Number:
-    return rate(np.abs(draws.values - draws.truth) <= special.ndtri((1 + level) / 2) * draws.se)
-
-
-def _of(needs: str, compute: Callable[[Any], Number]) -> Statistic:
-    return Statistic(tuple(needs.split()), compute)
-
-
-_PLAIN = {
-    "mean": _of("values", lambda d: mean(d.values)),
-    "bias": _of("values truth", lambda d: mean(d.values - d.truth)),
-    "sd": _of("values", lambda d: standard_deviation(d.values)),
-    "rmse": _of("values truth", lambda d: root_mean_square(d.values - d.truth)),
-    "rms": _of("values", lambda d: root_mean_square(d.values)),
-    "median": _of("values", lambda d: quantile(d.values, 0.5)),
-    "spread": _of("values", lambda d: spread(d.values)),
-    "mean_se": _of("se", lambda d: mean(d.se)),
-    "root_mav": _of("se", lambda d: root_mean_square(d.se)),
-    "failure_rate": _of("status", lambda d: rate(d.status >= status.NOT_CONVERGED)),
-    "bound_rate": _of("status", lambda d: rate(d.status == status.ON_BOUND)),
-}
-
-
-def built_in(name: str, level: float | None, draws: Draws) -> Statistic | None:
-    """The statistic of this name, or None if it is not one of replications."""
-    if digits := QUANTILE.fullmatch(name):
-        return _of("values", lambda d: quantile(d.values, float("0." + digits[1])))
-    has_interval = draws.lower is not None and draws.upper is not None
-    if name == "coverage" and has_interval and (level is None or draws.se is None):
-        return _of("lower upper truth", lambda d: rate((d.lower <= d.truth) & (d.truth <= d.upper)))
-    if name == "coverage":
-        return _of("values se truth", partial(_covers, level=level or 0.95))
-    if name == "rejection_rate":
-        return _of("pvalue", lambda d: rate(d.pvalue <= (level or 0.05)))
-    return _PLAIN.get(name)

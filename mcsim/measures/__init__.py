@@ -1,0 +1,1 @@
+"""Performance measures with their Monte Carlo errors. `table` lists the built-in ones."""
