@@ -41,6 +41,14 @@ def misbehave(how):
         os.kill(os.getppid(), signal.SIGKILL)
     if how == "raise":
         raise ValueError("as ordered")
+    if how == "full disk":
+        Path("/dev/full").write_text("scratch")
+    if how == "no package":
+        import not_installed_on_this_worker
+    if how == "no file":
+        open("not-on-this-worker")
+    if how == "terminated":
+        signal.raise_signal(signal.SIGTERM)
     ctypes.PyDLL(None).sleep(3600)  # Holds the GIL, as stuck compiled code does.
 
 

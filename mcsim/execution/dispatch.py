@@ -29,6 +29,7 @@ _MOST_LOSSES = 4
 _MOST_FAULTS = 10
 _MOST_TASKS_A_THREAD = 64
 _TASKS_IN_MESSAGE = 100
+_LARGE_POOL = 100  # Its results come in waves, which take seconds to store.
 _ROUND_SECONDS = 0.25
 _PARTING_SECONDS = 3
 _RESUME = "Finished work is kept: run the same command to resume."
@@ -85,10 +86,13 @@ class Dispatcher:
                     self._count_threads()
                     meter.update(work.unfinished, left and left / max(self._threads, 1))
                     self._receive(work, wait=not self._fill(work))
+                    work.flush(only_if_due=True)
         finally:
             self._seconds_in_flight = 0.0
             while self._in_flight:
                 self._in_flight.popitem()[0].release()
+            with suppress(RunError):  # Something is held only if another error is on its way.
+                work.flush()
 
     def _lost(self, reason: object) -> RunError:
         self._is_lost = True
@@ -128,13 +132,14 @@ class Dispatcher:
     def _fill(self, work: Work) -> bool:
         """Send more tasks, and say whether yet more are due.
 
-        Two a thread keep the workers busy, and memory flat however long the run. A cluster that
+        A few a thread keep the workers busy, and memory flat however long the run. A cluster that
         scales by its queue is also shown a backlog.
         """
         threads, tasks = max(self._threads, 1), list[_Sent]()
+        window = threads * (2 if threads < _LARGE_POOL else 3)
         while len(tasks) < _TASKS_IN_MESSAGE:
             count = len(self._in_flight) + len(tasks)
-            is_spare = count >= 2 * threads
+            is_spare = count >= window
             has_backlog = self._seconds_in_flight >= self._pool.backlog_seconds * threads
             if is_spare and (has_backlog or count >= _MOST_TASKS_A_THREAD * threads):
                 break

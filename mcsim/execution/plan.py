@@ -15,11 +15,12 @@ from mcsim.execution.early_failures import EarlyFailures
 from mcsim.execution.replicate import Chunk
 from mcsim.execution.speed import Speed
 from mcsim.registry.experiment import Experiment
-from mcsim.storage.chunks import Span, write_chunk
+from mcsim.storage.chunks import Span
 from mcsim.storage.keys import stream_key
-from mcsim.storage.merging import merge_chunks, missing_spans
+from mcsim.storage.merging import missing_spans
 from mcsim.storage.outputs import Outputs
 from mcsim.storage.units import Unit
+from mcsim.storage.writer import ChunkWriter
 
 # A task costs the client a few milliseconds, and an interruption loses what is in flight.
 CHUNK_SECONDS = 1.0
@@ -29,7 +30,7 @@ _SHORTEST_SECONDS = 0.1
 _FIRST_CHUNK_SECONDS = 0.1  # A cell may be far slower than those that look like it.
 _MOST_CHUNKS_IN_TASK = 128
 _FEW_TRIALS, _SLOW_TRIAL_SECONDS = 4, 0.5
-_CHUNKS_BETWEEN_MERGES = 256
+_MOST_GROWTH = 64  # for each second of a chunk: a few quick replications say little about many
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,8 @@ class Work(Protocol):
 
     def give_back(self, order: Order) -> None: ...
 
+    def flush(self, only_if_due: bool = False) -> None: ...
+
 
 class ChunkList:
     """Given chunks, whose outputs are kept in memory."""
@@ -93,6 +96,9 @@ class ChunkList:
     def give_back(self, order: Order) -> None:
         self._orders.appendleft(order)
 
+    def flush(self, only_if_due: bool = False) -> None:
+        pass
+
 
 @dataclass(eq=False)
 class _Family:
@@ -103,6 +109,7 @@ class _Family:
     untimed: deque["_Gap"] = field(default_factory=deque)  # those with no chunk in flight
     untimed_replications: int = 0
     in_flight: int = 0
+    largest_done: int = 0
     first_sent: float = math.inf
 
 
@@ -117,7 +124,6 @@ class _Gap:
     unfinished: int
     speed: Speed | None = None
     in_flight: int = 0
-    unmerged: int = 0
 
     def order(self, start: int, stop: int) -> Order:
         cell, experiment = self.units[0].cell, self.experiment
@@ -158,7 +164,7 @@ class Plan:
             turn[key] = seen[key[0]]
             seen[key[0]] += 1
         self._families = [families[key] for key in sorted(families, key=turn.__getitem__)]
-        self.unfinished = self.total
+        self.unfinished, self._writer = self.total, ChunkWriter()
         # Gaps with unsent replications, in dicts that serve as ordered sets.
         self._timed: dict[_Gap, None] = {}
         self._being_timed: dict[_Gap, None] = {}
@@ -203,8 +209,8 @@ class Plan:
         if left is None:
             return longest
         # Shorter towards the end, so that the workers finish together.
-        share = (left - self._seconds_in_flight) / (2 * threads)
-        return min(max(share, _SHORTEST_SECONDS, threads / TASKS_PER_SECOND / 5), longest)
+        share = (left - self._seconds_in_flight) / threads
+        return min(max(share, _SHORTEST_SECONDS, threads / TASKS_PER_SECOND / 3), longest)
 
     def _candidates(self) -> Iterable[_Gap]:
         """Gaps to cut from, the most useful first. Each is cut before the next is asked for."""
@@ -241,7 +247,8 @@ class Plan:
         elif gap.speed is None:
             seconds /= 4
         start, end = gap.unsent.popleft()
-        size = min(speed.next_size(seconds, (end - start) // (2 * threads)), LARGEST_CHUNK)
+        most = min(int(_MOST_GROWTH * max(seconds, 1)) * family.largest_done or 1, LARGEST_CHUNK)
+        size = min(speed.next_size(seconds, (end - start) // (2 * threads)), most)
         source = gap.units[0].cell.source
         assert source is not None
         stop, block = start + size, block_size(source)
@@ -290,24 +297,24 @@ class Plan:
         """Store a chunk. `seconds` is None if its time says nothing about the next."""
         gap, size = self._returned(order), order.chunk.stop - order.chunk.start
         for unit, outputs in zip(gap.units, results, strict=True):
-            write_chunk(unit.folder, outputs)
             self._early_failures.see(gap.experiment.id, unit, outputs)
+            self._writer.add(unit.folder, outputs)
         self._count(gap, -1)
         gap.unfinished, self.unfinished = gap.unfinished - size, self.unfinished - size
         if seconds is not None:
             gap.speed = gap.speed or copy(gap.family.speed)
             gap.speed.record(size, seconds)
             gap.family.speed = copy(gap.speed)
+            gap.family.largest_done = max(gap.family.largest_done, size)
         self._count(gap, +1)
         self._compiled |= gap.family.built_in
         self._compiling -= gap.family.built_in
         self._file(gap)
-        gap.unmerged += 1
-        is_whole = order.chunk.start == 0 and all(size == unit.count for unit in gap.units)
-        if not is_whole and (not gap.unfinished or gap.unmerged >= _CHUNKS_BETWEEN_MERGES):
-            gap.unmerged = 0
-            for unit in gap.units:
-                merge_chunks(unit.folder)
+        for unit in () if gap.unfinished else gap.units:
+            self._writer.finish(unit.folder)
+
+    def flush(self, only_if_due: bool = False) -> None:
+        self._writer.flush(only_if_due)
 
     def _count(self, gap: _Gap, sign: int) -> None:
         """Add a gap to the running totals of what is left, or take it out."""

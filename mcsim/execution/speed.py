@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 
-_MOST_GROWTH = 64  # A few quick replications say little about thousands.
 _CHEAPER = 0.7
 
 
@@ -39,7 +38,7 @@ class Speed:
         """For a chunk of about `seconds`. A trial of doubling keeps within a worker's `share`."""
         if not self.seconds_each:
             return 1
-        size = min(int(seconds / self.seconds_each), _MOST_GROWTH * self._largest)
+        size = int(seconds / self.seconds_each)
         double = 2 * self._smallest
         if size < double <= share and not (self._doubling_sent or self._doubling_failed):
             self._doubling_sent = True

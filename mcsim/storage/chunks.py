@@ -33,6 +33,8 @@ _CHUNK_NAME = re.compile(
     r"(?:\.merging-)?(\d{10})-(\d{10})-([0-9a-f]{16})(?:-timeout([0-9.e+-]+))?\.parquet"
 )
 
+_STATUS_NAMES = pa.array(status.NAMES)
+
 Span = tuple[int, int]
 
 
@@ -55,7 +57,7 @@ def _checksum(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:16]
 
 
-def write_chunk(folder: Path, out: Outputs) -> None:
+def as_table(out: Outputs) -> pa.Table:
     def texts(by_replication: dict[int, str]) -> pa.Array:
         if not by_replication:
             return pa.nulls(out.stop - out.start, pa.string())
@@ -64,14 +66,18 @@ def write_chunk(folder: Path, out: Outputs) -> None:
 
     columns = {
         "replication": np.arange(out.start, out.stop),
-        "status": pa.DictionaryArray.from_arrays(out.status, status.NAMES),
+        "status": pa.DictionaryArray.from_arrays(out.status, _STATUS_NAMES),
         "message": texts(out.messages),
         "warnings": texts(out.warnings),
     }
-    timeout = math.inf if out.timeout is None else out.timeout
-    write_table(
-        folder, pa.table(columns | out.columns), (out.start, out.stop), out.seconds, timeout
-    )
+    return pa.table(columns | out.columns)
+
+
+def joined(tables: list[pa.Table]) -> pa.Table:
+    """Consecutive chunks as one. A chunk in which everything failed lacks the others' columns."""
+    if len(tables) == 1:
+        return tables[0]
+    return pa.concat_tables(tables, promote_options="permissive").combine_chunks()
 
 
 def write_table(

@@ -10,11 +10,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-import pyarrow as pa
-
 from mcsim.errors import RunError
 from mcsim.notices import notice
-from mcsim.storage.chunks import MERGING, Span, StoredChunk, list_chunks, write_table
+from mcsim.storage.chunks import MERGING, Span, StoredChunk, joined, list_chunks, write_table
 from mcsim.storage.files import PARTIAL, TRY_AGAIN
 
 # A merge holds its file in memory, and a damaged file is computed again as a whole.
@@ -27,8 +25,8 @@ def missing_spans(folder: Path, count: int, timeout: float) -> list[Span]:
         return [(0, count)]
     for leftover in folder.glob(PARTIAL + "*"):
         leftover.unlink(missing_ok=True)
-    spans, reached, chunks = [], 0, list_chunks(folder)
-    for chunk in chunks:
+    spans, reached = [], 0
+    for chunk in list_chunks(folder):
         if chunk.start >= count:
             break
         if why := _reason_to_redo(chunk, timeout):
@@ -38,8 +36,7 @@ def missing_spans(folder: Path, count: int, timeout: float) -> list[Span]:
         if chunk.start > reached:
             spans.append((reached, chunk.start))
         reached = max(reached, chunk.stop)
-    if len(chunks) > 1 or any(chunk.is_hidden for chunk in chunks):
-        merge_chunks(folder)
+    merge_chunks(folder)
     if reached < count:
         spans.append((reached, count))
     return spans
@@ -56,10 +53,12 @@ def _reason_to_redo(chunk: StoredChunk, timeout: float) -> str | None:
 def merge_chunks(folder: Path) -> None:
     """Join consecutive chunks. One that cannot be merged now stays as it is."""
     with suppress(OSError, RunError):
-        for hidden in [chunk for chunk in list_chunks(folder) if chunk.is_hidden]:
+        chunks = list_chunks(folder)
+        for hidden in [chunk for chunk in chunks if chunk.is_hidden]:
             if hidden.content() is not None:
                 _replace_parts(hidden.path, hidden.start, hidden.stop)
-        for parts in _consecutive(list_chunks(folder)):
+                chunks = list_chunks(folder)
+        for parts in _consecutive(chunks) if len(chunks) > 1 else ():
             if len(parts) > 1:
                 _merge(folder, parts)
 
@@ -86,9 +85,7 @@ def _merge(folder: Path, parts: list[StoredChunk]) -> None:
         tables.append(stored[0])
         seconds += stored[1]
     start, stop = parts[0].start, parts[-1].stop
-    # A chunk in which everything failed lacks the columns of the others.
-    table = pa.concat_tables(tables, promote_options="permissive").combine_chunks()
-    hidden = write_table(folder, table, (start, stop), seconds, parts[0].timeout, hidden=True)
+    hidden = write_table(folder, joined(tables), (start, stop), seconds, parts[0].timeout, True)
     _replace_parts(hidden, start, stop)
 
 

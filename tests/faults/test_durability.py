@@ -23,6 +23,7 @@ def test_kill_9_loses_only_what_was_in_flight(lab, cli, unbroken):
     lab.release()
     cli("run", "tiny", "--workers", 1)
     assert lab.calls() - calls == TOTAL - kept
+    assert len(lab.chunks()) == 2  # one for each cell
     lab.outcome().assert_equals(unbroken)
     assert f"done {TOTAL} {TOTAL} 0" in cli("status")
     lab.assert_tidy()

@@ -1,0 +1,68 @@
+"""Storing chunks as they arrive. A file costs far more than its rows, so neighbours share one."""
+
+import math
+import time
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import pyarrow as pa
+
+from mcsim.storage.chunks import as_table, joined, write_table
+from mcsim.storage.merging import merge_chunks
+from mcsim.storage.outputs import Outputs
+
+HOLD_SECONDS = 1.0  # A kill loses what is held.
+_FILES_BETWEEN_MERGES = 256
+
+
+@dataclass
+class _Rows:
+    start: int
+    stop: int
+    timeout: float
+    seconds: float
+    tables: list[pa.Table]
+
+
+class ChunkWriter:
+    def __init__(self) -> None:
+        self._held: dict[Path, list[Outputs]] = {}
+        self._held_since = math.inf
+        self._unmerged: Counter[Path] = Counter()
+
+    def add(self, folder: Path, outputs: Outputs) -> None:
+        self._held.setdefault(folder, []).append(outputs)
+        self._held_since = min(self._held_since, time.monotonic())
+
+    def finish(self, folder: Path) -> None:
+        """Write what is held for a unit that expects no more, and merge its files."""
+        self._write(folder)
+        self._merge(folder)
+
+    def flush(self, only_if_due: bool = False) -> None:
+        if only_if_due and time.monotonic() - self._held_since < HOLD_SECONDS:
+            return
+        self._held_since = math.inf
+        for folder in list(self._held):
+            self._write(folder)
+            if self._unmerged[folder] >= _FILES_BETWEEN_MERGES:
+                self._merge(folder)
+
+    def _write(self, folder: Path) -> None:
+        files: list[_Rows] = []
+        for out in sorted(self._held.pop(folder, []), key=lambda out: out.start):
+            timeout = math.inf if out.timeout is None else out.timeout
+            if not files or (files[-1].stop, files[-1].timeout) != (out.start, timeout):
+                files.append(_Rows(out.start, out.stop, timeout, 0.0, []))
+            rows = files[-1]
+            rows.stop, rows.seconds = out.stop, rows.seconds + out.seconds
+            rows.tables.append(as_table(out))
+        for rows in files:
+            span = rows.start, rows.stop
+            write_table(folder, joined(rows.tables), span, rows.seconds, rows.timeout)
+        self._unmerged[folder] += len(files)
+
+    def _merge(self, folder: Path) -> None:
+        del self._unmerged[folder]
+        merge_chunks(folder)
