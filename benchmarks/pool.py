@@ -108,9 +108,7 @@ def measure() -> bool:
     heading = ["Work", "Chunks", "Wall time", "Chunks a second", "Client CPU for each"]
     print_table(f"{WORKERS:,} simulated workers", heading, rows)
     whole, middle = paced.use(0, paced.wall_seconds), paced.use(5, _WORK_SECONDS - 5)
-    print(
-        f"\nUse in seconds 5 to {_WORK_SECONDS - 5}: {middle:.1%}. 90% {verdict(middle >= 0.9)}."
-    )
+    print(f"\nUse in seconds 5 to {_WORK_SECONDS - 5}: {middle:.1%}. 90% {verdict(middle >= 0.9)}.")
     lost = paced.wall_seconds - _WORK_SECONDS
     print(f"Use from planning to the last merge: {whole:.1%}, since {lost:.1f} s are lost in all.")
     print(f"Files for {3 * _CELLS} units: {files}.")

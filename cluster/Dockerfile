@@ -10,4 +10,6 @@ RUN pip install --no-cache-dir /src && useradd --create-home --uid 1000 mcsim
 ENV OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 USER 1000
 WORKDIR /home/mcsim
+# A machine with another type of processor compiles its own on first use.
+RUN mcsim compile
 CMD ["mcsim", "--help"]

@@ -39,7 +39,7 @@ services:
     profiles: [client]
     command: mcsim run table3 --scheduler tls://scheduler:8786
     working_dir: /study
-    volumes: ["${PWD}:/study"]
+    volumes: ["${MCSIM_STUDY:-..}:/study"]
     depends_on:
       scheduler: {condition: service_healthy}
 

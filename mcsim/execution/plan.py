@@ -254,7 +254,7 @@ class Plan:
         stop, block = start + size, block_size(source)
         if stop + size // 4 >= end and end - start <= LARGEST_CHUNK:
             stop = end
-        elif size >= block:  # A block that two chunks share is drawn twice.
+        elif size >= 4 * block:  # A block that two chunks share is drawn twice.
             stop -= stop % block
         if stop < end:
             gap.unsent.appendleft((stop, end))

@@ -26,9 +26,10 @@ class Speed:
         weight = 1.0 if size > self._largest else size / (size + self._largest)
         self.seconds_each += weight * (each - self.seconds_each)
         self._largest = max(self._largest, size)
-        if size == self._smallest:
+        multiple = round(size / self._smallest)  # The planner rounds sizes to whole blocks.
+        if multiple == 1:
             self._each_at_smallest = min(self._each_at_smallest, each)
-        elif size == 2 * self._smallest and not self._doubling_failed:
+        elif multiple == 2 and not self._doubling_failed:
             if each < _CHEAPER * self._each_at_smallest < math.inf:
                 self._smallest, self._each_at_smallest, self._doubling_sent = size, each, False
             else:

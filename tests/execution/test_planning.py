@@ -101,7 +101,7 @@ def test_an_adaptive_cluster_is_asked_for_more_workers(client, tmp_path):
         pass
 
     def watch(unfinished, seconds_left):
-        if client.sync(client.scheduler.adaptive_target) >= 3:
+        if unfinished < 1000 and client.sync(client.scheduler.adaptive_target) >= 4:
             raise Enough
         assert time.monotonic() < deadline
 

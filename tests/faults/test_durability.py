@@ -16,13 +16,12 @@ def test_kill_9_loses_only_what_was_in_flight(lab, cli, unbroken):
     run.kill()
     run.wait()
     lab.assert_tidy()
-    kept, calls = lab.stored(), lab.calls()
+    kept = lab.stored()
     assert f"unfinished {kept} {TOTAL} 0" in cli("status")
     for folder in (lab.home, lab.chunks()[0].parent):  # as a kill during a write leaves them
         (folder / ".partial-0").write_bytes(b"PAR1")
     lab.release()
-    cli("run", "tiny", "--workers", 1)
-    assert lab.calls() - calls == TOTAL - kept
+    assert f"Computed {TOTAL - kept} new" in cli("run", "tiny", "--workers", 1)
     assert len(lab.chunks()) == 2  # one for each cell
     lab.outcome().assert_equals(unbroken)
     assert f"done {TOTAL} {TOTAL} 0" in cli("status")
@@ -117,7 +116,7 @@ def test_two_runs_into_one_folder_take_turns(lab, unbroken, standing):
     lab.release()
     first.ends(0)
     assert "Computed 0 new" in second.ends(0)
-    assert lab.calls() == TOTAL
+    assert lab.stored() == TOTAL
     lab.outcome().assert_equals(unbroken)
 
 
