@@ -56,3 +56,50 @@ def cli(capsys, tmp_path, monkeypatch):
         return (status, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture
+def quick(tmp_path, monkeypatch):
+    """`mcsim.run` with workers simulated in this process, which saves seconds of starting them.
+
+    Each run gets two workers that import users' code afresh and take turns. `stop_after`
+    interrupts it after that many chunks.
+    """
+    import pickle
+
+    import mcsim
+    from mcsim.api import running
+    from mcsim.execution.guard import Guard
+    from mcsim.execution.replicate import replicate
+    from mcsim.registry import modules
+
+    class Workers:
+        def __init__(self, stop_after):
+            self.left, self.imported = stop_after, [{}, {}]
+
+        def one(self, chunk):
+            self.imported.reverse()
+            with monkeypatch.context() as patch:
+                patch.setattr(modules, "_imported", self.imported[0])
+                return replicate(pickle.loads(pickle.dumps(chunk)), Guard(own_process=True))
+
+        def compute(self, chunks, timeout, places):
+            return [self.one(chunk) for chunk in chunks]
+
+        def complete(self, plan):
+            while plan.unfinished:
+                for order in plan.take(2).orders:
+                    self.left -= 1
+                    if self.left < 0:
+                        raise KeyboardInterrupt
+                    size = order.chunk.stop - order.chunk.start
+                    plan.finish(order, self.one(order.chunk), 0.002 * size)
+
+    def run(what=None, out="out", stop_after=10**9, options=None, **keys):
+        workers = Workers(stop_after)
+        with monkeypatch.context() as patch:
+            patch.setattr(running._Workers, "dispatcher", lambda self: workers)
+            what = what or mcsim.Study("s", **keys)
+            return mcsim.run(what, out=tmp_path / out, **options or {})
+
+    return run

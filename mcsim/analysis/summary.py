@@ -24,6 +24,7 @@ from mcsim.registry.references import MODEL, OF_MODEL, THEORY
 from mcsim.registry.schema import StatisticSection
 from mcsim.registry.statistic_options import choices, reference_of
 from mcsim.storage.keys import stream_key
+from mcsim.storage.keys import application_key, stream_key
 from mcsim.storage.outputs import LABEL, Outputs
 from mcsim.storage.units import Unit
 
@@ -131,6 +132,9 @@ class _Summariser:
             }
             | {"cpu_seconds": round(outputs.seconds, 3)}
         )
+        if unit.cell.data:
+            key = application_key(self._experiment, unit.cell, unit.procedure)
+            self.summary.units[-1]["design"] = key
         settled = np.flatnonzero(outputs.status[:_PROBED] <= status.ON_BOUND)
         for target, column in values.items():
             label, name = names.values()

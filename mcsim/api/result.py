@@ -76,7 +76,7 @@ class Result:
         run = self._one()
         if not run.has_replications:
             raise InputError(f"{run.folder} holds no replications. Run the experiment first.")
-        units = run.record["units"]
+        units = [unit for unit in run.record["units"] if run.unit_path(unit).is_dir()]
         if estimator is not None:
             checks.one_of("estimator", estimator, [unit["estimator"] for unit in units])
         frames = []

@@ -1,6 +1,7 @@
 """Writing a run's plan, and at its end its summary, record and tables."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,14 +10,17 @@ import pandas as pd
 from mcsim.analysis.comparison import summary_frame
 from mcsim.analysis.curves import curves
 from mcsim.analysis.summary import Summary
+from mcsim.api.absent_data import with_stored_applications
 from mcsim.api.findings import findings
 from mcsim.api.provenance import provenance
+from mcsim.errors import InputError
 from mcsim.registry.experiment import Experiment
 from mcsim.reporting.tables import write_tables
 from mcsim.storage import runs as stored
 from mcsim.storage.chunks import FORMAT
 from mcsim.storage.keys import numerical_stack
 from mcsim.storage.runs import StoredRun
+from mcsim.storage.unchanged import is_unchanged
 from mcsim.storage.units import Unit
 
 
@@ -41,6 +45,8 @@ def write_plan(experiment: Experiment, units: list[Unit], out: Path) -> None:
     hashes = {file: stored.file_hash(file) for file in files}
     plan = {"seed": experiment.seed, "stack": numerical_stack(), "files": hashes, "units": wanted}
     folder = stored.run_folder(out, experiment.id, experiment.reading)
+    if rerun := stored.latest_rerun(folder):  # It still holds if this run is interrupted.
+        plan["rerun"] = rerun
     stored.write_json(folder / stored.PLAN, _heading(experiment) | plan)
 
 
@@ -54,6 +60,7 @@ def store_run(
 ) -> StoredRun:
     settings = experiment.settings
     folder = stored.run_folder(out, experiment.id, experiment.reading)
+    whole, summary = with_stored_applications(experiment, summary, folder)
     timings = timings | {
         "cpu_seconds": round(sum(unit["cpu_seconds"] for unit in summary.units), 2)
     }
@@ -66,25 +73,43 @@ def store_run(
             for name, section in settings.statistics.items()
         },
         "factors": experiment.factors,
-        **findings(experiment, summary),
+        **findings(whole, summary),
         "data": {name: section.source for name, section in settings.data.items()},
-        "missing_data": experiment.missing_data,
+        "missing_data": whole.missing_data,
         "notices": [each._asdict() for each in summary.notices],
         "provenance": provenance(experiment, list(flags), timings),
         "units": summary.units,
     }
-    run = StoredRun(folder, record, summary_frame(experiment, summary.rows))
+    run = StoredRun(folder, record, summary_frame(whole, summary.rows))
     probes = pd.DataFrame(
         summary.probes, columns=["cell", "estimator", "target", "replication", "value"]
     )
     frames = {stored.SUMMARY: run.summary, stored.PROBES: probes}
     for name, of_data in ((stored.FIGURES, False), (stored.DATA_FIGURES, True)):
         frames[name] = curves(experiment, units, summary.rows, of_data)
-    for name, frame in frames.items():
-        if len(frame) or name == stored.SUMMARY:
-            stored.write_frame(folder / name, frame)
-        else:
-            (folder / name).unlink(missing_ok=True)
-    stored.write_json(folder / stored.RECORD, record)
-    write_tables(run)
+    if experiment.missing_data and not len(frames[stored.DATA_FIGURES]):
+        del frames[stored.DATA_FIGURES]
+    _write(run, frames)
     return run
+
+
+def _write(run: StoredRun, frames: dict[str, pd.DataFrame]) -> None:
+    """Files that people commit stay as they are, unless the results have changed."""
+    folder, old = run.folder, None
+    with suppress(InputError, KeyError):
+        same = StoredRun(
+            folder,
+            stored.read_json(folder / stored.RECORD),
+            stored.read_frame(folder / stored.SUMMARY),
+        )
+        old = same if is_unchanged(same, run) else None
+    for name, frame in frames.items():
+        if not len(frame) and name != stored.SUMMARY:
+            (folder / name).unlink(missing_ok=True)
+        elif old is None or name == stored.DATA_FIGURES or not (folder / name).exists():
+            stored.write_frame(folder / name, frame)
+    if old is None:
+        stored.write_json(folder / stored.RECORD, run.record)
+    else:
+        stored.note_rerun(folder, run.record)
+    write_tables(old or run)

@@ -230,7 +230,7 @@ def run(
     experiments = build_all(_drafts(selector), overrides)
     require_something_to_run(experiments)
     runs = execute(experiments, request)
-    for line in needing_data(experiments):
+    for line in needing_data(experiments, runs):
         notice(line)
     if strict:
         require_sound(runs)
@@ -276,12 +276,13 @@ def _drafts(selector: Any) -> list[Draft]:
     return drafts
 
 
-def needing_data(experiments: Sequence[Experiment]) -> list[str]:
+def needing_data(experiments: Sequence[Experiment], runs: Sequence[StoredRun]) -> list[str]:
+    whole = {run.id for run in runs if not run.record["missing_data"]}
     lines = [
         f"{e.id} needs data{' for some numbers' if e.can_run else ''}: "
         f"--data {e.missing_data[0]}=FILE"
         for e in experiments
-        if e.missing_data
+        if e.missing_data and e.id not in whole
     ]
     return list(dict.fromkeys(lines))
 

@@ -23,6 +23,8 @@ def execute(arguments: Namespace) -> None:
                 p for name in markers for p in (*home.glob(name), *home.glob(f"readings/*/{name}"))
             ]
             used = {unit["folder"] for path in records for unit in stored.read_json(path)["units"]}
+            reruns = (stored.latest_rerun(path.parent) for path in records)
+            used |= {unit["folder"] for rerun in reruns for unit in rerun.get("units", ())}
             for folder in sorted((home / REPLICATIONS).glob("*")):
                 ours = (
                     _UNIT_FOLDER.fullmatch(folder.name)

@@ -45,7 +45,7 @@ def _run(entries: list[catalogue.Entry], where: ClusterChoice, arguments: Namesp
         troubles = terminal.troubles(run.name, run.record["units"])
         _print(terminal.render(arrange(run)) + "".join(f"{line}\n" for line in troubles) + "\n")
     _print(closing.render(runs))
-    for line in studies.needing_data(experiments):
+    for line in studies.needing_data(experiments, runs):
         notice(line)
     if runs:
         timings = runs[0].record["provenance"]["timings"]

@@ -50,7 +50,7 @@ def _state(home: Path, folder: Path, plan: dict[str, Any], complete: bool) -> st
     if stored.edited_files(folder):
         return "edited"
     record = folder / stored.RECORD
-    summarised = record.exists() and _keys(stored.read_json(record)) == _keys(plan)
+    summarised = record.exists() and set(_keys(plan)) <= set(_keys(stored.read_record(folder)))
     return "done" if complete and summarised else "unfinished"
 
 

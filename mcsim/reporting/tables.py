@@ -1,5 +1,7 @@
 """The formats of a table, and the files that hold them."""
 
+from contextlib import suppress
+
 from mcsim.reporting import latex, markdown, spreadsheet, terminal
 from mcsim.reporting.layout import arrange
 from mcsim.storage.files import write_atomically
@@ -20,4 +22,8 @@ def table_text(run: StoredRun, kind: str) -> str:
 
 def write_tables(run: StoredRun) -> None:
     for name, kind in _FILES.items():
-        write_atomically(run.folder / name, table_text(run, kind))
+        path, text = run.folder / name, table_text(run, kind)
+        with suppress(OSError, UnicodeError):
+            if path.read_text("utf-8").splitlines() == text.splitlines():
+                continue
+        write_atomically(path, text)

@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from mcsim.hashing import digest, source_digest
-from mcsim.registry.experiment import Call, Cell, Part, Procedure, Source
+from mcsim.registry.experiment import Call, Cell, Experiment, Part, Procedure, Source
 
 # Every file that can change a stored value.
 _COMPUTING = (
@@ -118,3 +118,10 @@ def unit_folder(seed: int, cell: Cell, procedure: Procedure) -> str:
 def released_unit_folder(seed: int, cell: Cell, procedure: Procedure, stack: dict[str, str]) -> str:
     """The name that mcsim 1.0 gave that folder, under the given numerical stack."""
     return _folder_name(procedure, _design(seed, cell, procedure, True) | {"stack": stack})
+
+
+def application_key(experiment: Experiment, cell: Cell, procedure: Procedure) -> str:
+    """All that a fit to a real series depends on, but for the series and mcsim's code."""
+    steps = experiment.settings.data[str(cell.data)].transform
+    calls = [_described(call) for call in procedure.calls]
+    return digest([steps, calls, list(procedure.tests), procedure.holdout])[:12]

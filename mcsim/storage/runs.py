@@ -4,6 +4,7 @@ import hashlib
 import io
 import json
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -77,6 +78,28 @@ def file_hash(file: str) -> str | None:
         return None
 
 
+def note_rerun(folder: Path, record: dict[str, Any]) -> None:
+    """Keep the provenance and folders of a run that changed no number out of the committed files."""
+    if (folder / PLAN).exists():
+        rerun = {key: record[key] for key in ("provenance", "units")}
+        rerun["of"] = file_hash(str(folder / RECORD))
+        write_json(folder / PLAN, read_json(folder / PLAN) | {"rerun": rerun})
+
+
+def latest_rerun(folder: Path) -> dict[str, Any]:
+    with suppress(InputError):
+        rerun: dict[str, Any] = read_json(folder / PLAN).get("rerun", {})
+        if rerun and rerun["of"] == file_hash(str(folder / RECORD)):
+            return rerun
+    return {}
+
+
+def read_record(folder: Path) -> dict[str, Any]:
+    """run.json, brought up to date by any later run that gave the same numbers."""
+    rerun = {key: value for key, value in latest_rerun(folder).items() if key != "of"}
+    return read_json(folder / RECORD) | rerun
+
+
 def edited_files(folder: Path) -> list[str]:
     """The study's files that are still there, and have changed since its latest run."""
     files = read_json(folder / PLAN)["files"] if (folder / PLAN).exists() else {}
@@ -93,7 +116,7 @@ class StoredRun:
 
     @classmethod
     def open(cls, folder: Path) -> "StoredRun":
-        return cls(folder, read_json(folder / RECORD), read_frame(folder / SUMMARY))
+        return cls(folder, read_record(folder), read_frame(folder / SUMMARY))
 
     @property
     def id(self) -> str:
@@ -128,7 +151,11 @@ class StoredRun:
     def has_replications(self) -> bool:
         """False in a checkout, which holds only the summaries."""
         units = self.record["units"]
-        return bool(units) and all(self.unit_path(unit).is_dir() for unit in units)
+        is_there = [self.unit_path(unit).is_dir() for unit in units]
+        # A fit to a real series may have been kept from a run on another machine.
+        return any(is_there) and all(
+            there or "design" in u for there, u in zip(is_there, units, strict=True)
+        )
 
     def replications(self, unit: dict[str, Any]) -> pd.DataFrame:
         """One row for each replication of one entry of record["units"]."""

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy import stats
+from study_tools import number
 
 import mcsim
 from mcsim.hashing import PACKAGE
@@ -17,14 +18,6 @@ EXAMPLES = PACKAGE.parent / "examples"
 @pytest.fixture
 def run(client, tmp_path):
     return lambda what, **options: mcsim.run(what, client=client, out=tmp_path / "out", **options)
-
-
-def number(result, **names):
-    rows = result.summary
-    for name, value in names.items():
-        rows = rows[rows[name] == value]
-    assert len(rows) == 1, result.summary
-    return rows.iloc[0]
 
 
 def normal(rng, n, mu):
