@@ -23,7 +23,6 @@ from mcsim.registry.experiment import Cell, Experiment
 from mcsim.registry.references import MODEL, OF_MODEL, THEORY
 from mcsim.registry.schema import StatisticSection
 from mcsim.registry.statistic_options import choices, reference_of
-from mcsim.storage.keys import stream_key
 from mcsim.storage.keys import application_key, stream_key
 from mcsim.storage.outputs import LABEL, Outputs
 from mcsim.storage.units import Unit

@@ -26,18 +26,15 @@ def with_stored_applications(
     except InputError:
         return experiment, summary
     cells, rows, units = list(experiment.cells), list(summary.rows), list(summary.units)
+    is_computed = old.summary["value"].notna() | old.summary["published"].isna()
     kept: dict[str, str | None] = {}
     for position, cell in enumerate(cells):
         own = [unit for unit in old.record["units"] if unit["cell"] == cell.label]
         if cell.source is None and own:
             if not _is_same_design(experiment, cell, own):
-                notice(
-                    f"{old.name}: the stored numbers of {cell.label} are of another design. Give --data."
-                )
+                notice(f"{old.name}: {cell.label} was stored under another design. Give --data.")
                 continue
-            numbers = old.summary[
-                (old.summary["cell"] == cell.label) & old.summary["value"].notna()
-            ]
+            numbers = old.summary[(old.summary["cell"] == cell.label) & is_computed]
             caveats = numbers.loc[numbers["verdict"].isna(), "note"].dropna()
             caveat = caveats.iloc[0] if len(caveats) else None
             cells[position] = replace(cell, source=Source(Call("data", {}), {}), caveat=caveat)

@@ -58,6 +58,9 @@ class StudyKeys(TypedDict, total=False):
     figures: Mapping[str, Any]
     published: Any
     notes: Sequence[Mapping[str, Any]]
+    margins: Mapping[str, Any]
+    claims: Mapping[str, Any]
+    default: Mapping[str, Any]
     readings: Mapping[str, Any]
 
 

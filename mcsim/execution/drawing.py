@@ -131,7 +131,8 @@ def _watching_generators(work: Callable[[], Any], rng: Any, drawn: Drawn, index:
     others = [] if rng is None else [rng]
     before, value = generators.states(*others), work()
     moved = [new for old, new in zip(before, generators.states(*others), strict=True) if old != new]
-    if index >= drawn.first:
+    # A law with one outcome, such as a binomial with p = 0, may draw nothing at all.
+    if index >= drawn.first and not samples.is_degenerate(value[0]):
         drawn.record(outputs.STREAM, index, samples.number_from(b"".join(moved)))
     return value
 

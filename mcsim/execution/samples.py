@@ -71,6 +71,15 @@ def split_last(sample: Any) -> tuple[Any, float]:
     return series[:-1], float(np.ma.filled(np.ma.asarray(series[-1], float), np.nan).item())
 
 
+def is_degenerate(sample: Any) -> bool:
+    """Whether it is zero, or one number several times."""
+    try:
+        values = np.asarray(sample, dtype=float).ravel()
+    except (TypeError, ValueError):
+        return False
+    return not values.any() or (len(values) > 1 and bool((values == values[0]).all()))
+
+
 def number_from(content: bytes) -> float:
     """A hash that a column of floats holds exactly."""
     return float(int.from_bytes(hashlib.blake2b(content, digest_size=7).digest()) >> 3)

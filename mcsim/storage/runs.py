@@ -79,7 +79,7 @@ def file_hash(file: str) -> str | None:
 
 
 def note_rerun(folder: Path, record: dict[str, Any]) -> None:
-    """Keep the provenance and folders of a run that changed no number out of the committed files."""
+    """Record a run that changed no number, outside the files that people commit."""
     if (folder / PLAN).exists():
         rerun = {key: record[key] for key in ("provenance", "units")}
         rerun["of"] = file_hash(str(folder / RECORD))

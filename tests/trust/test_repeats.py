@@ -22,10 +22,12 @@ HOLDERS = {
     "def draw(n): return np.array([c.g.random() for _ in range(n)])",
     "method": "normal = np.random.default_rng(1).normal\ndef draw(n): return normal(size=n)",
     "closure": "def make(g): return lambda n: g.random(n)\ndraw = make(np.random.default_rng(1))",
-    "nested": "G = {'a': [(np.random.default_rng(1),)]}\ndef draw(n): return G['a'][0][0].random(n)",
+    "nested": "G = {'a': [(np.random.default_rng(1),)]}\n"
+    "def draw(n): return G['a'][0][0].random(n)",
     "bits": "B = np.random.SFC64(1)\ndef draw(n): return np.random.Generator(B).random(n)",
     "spawn": "G = np.random.default_rng(1)\ndef draw(n): return G.spawn(1)[0].random(n)",
-    "frozen": "from scipy import stats\nL = stats.norm(); L.random_state = np.random.default_rng(1)\n"
+    "frozen": "from scipy import stats\nL = stats.norm()\n"
+    "L.random_state = np.random.default_rng(1)\n"
     "def draw(n): return L.rvs(n)",
     "at import": "X = np.random.rand(20)\ndef draw(n, rng): return X + rng.random(n)",
 }

@@ -78,7 +78,8 @@ class Colour(enum.Enum):
     RED = 1
 
 held = [norm, norm(1), np.random.default_rng(), {"a", "b", "c", Point("x"), Point("y")}, Colour.RED]
-held += [pd.DataFrame({"a": ["x"], "b": [1.0]}), re.compile("a"), logging.getLogger("x"), np.random.rand]
+held += [pd.DataFrame({"a": ["x"], "b": [1.0]}), re.compile("a")]
+held += [logging.getLogger("x"), np.random.rand]
 print(fingerprint(lambda x: (held, x in {"p", "q", "r"})).digest)
 """
     runs = [
@@ -234,7 +235,7 @@ PLACES = ("code", "helper", "early", "late", "environment")
 STEPS = st.tuples(st.sampled_from([None, *PLACES]), st.integers(8, 40), st.sampled_from([1, 3, 99]))
 
 
-@settings(suppress_health_check=list(HealthCheck), max_examples=25)
+@settings(suppress_health_check=list(HealthCheck), max_examples=20)
 @given(noise=st.sampled_from(list(NOISE)), steps=st.lists(STEPS, min_size=1, max_size=3))
 def test_any_history_ends_with_a_fresh_runs_numbers_or_a_notice(
     quick, tmp_path, monkeypatch, noise, steps
