@@ -4,7 +4,7 @@ Among many readings, one will fit some numbers by luck. So a reading explains a 
 it is chosen on half of the cells, and then repairs numbers in the other half.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,11 +16,12 @@ from mcsim.storage.runs import StoredRun
 
 KEYS = ["cell", "estimator", "target", "statistic"]
 _LEVEL = 0.05  # of the sign test of repaired against broken numbers
+_WORTH_TELLING = 3  # the net repairs of a reading that was not confirmed
 
 
 @dataclass(frozen=True)
 class Explanation:
-    """A reading that was confirmed for one estimator's values of one statistic."""
+    """The reading that does best for one estimator's values of one statistic."""
 
     estimator: str
     statistic: str
@@ -28,6 +29,7 @@ class Explanation:
     repaired: tuple[tuple[str, ...], ...]  # the keys of the numbers, each in its held-out half
     broken: int
     differing: int  # under the default
+    confirmed: bool  # if not, the counts are of all cells, including those that chose it
 
 
 def _column(default: StoredRun, runs: Sequence[StoredRun], name: str) -> pd.DataFrame:
@@ -70,21 +72,33 @@ def explanations(default: StoredRun, others: Sequence[StoredRun]) -> Iterator[Ex
     groups = own.groupby(level=["estimator", "statistic"], sort=False).indices
     for (estimator, statistic), rows in groups.items():
         gains = (repaired - broken).iloc[rows]
-        half = pd.factorize(gains.index.get_level_values("cell"))[0] % 2
-        totals = [gains[half == side].sum() for side in (0, 1)]
-        chosen = [str(total.idxmax()) for total in totals]
-        if len({families.get(name, name) for name in chosen}) > 1:
-            continue
-        if min(totals[1 - side][chosen[side]] for side in (0, 1)) <= 0:
-            continue
-        held_out = pd.Series(np.where(half == 0, gains[chosen[1]], gains[chosen[0]]), gains.index)
-        better, worse = int((held_out > 0).sum()), int((held_out < 0).sum())
-        if special.bdtr(worse, better + worse, 0.5) < _LEVEL:
+        held_out = _held_out(gains, families)
+        best = str(gains.sum().idxmax())
+        names, outcome = held_out or ((best,), gains[best])
+        if held_out or outcome.sum() >= _WORTH_TELLING:
             yield Explanation(
                 estimator,
                 statistic,
-                tuple(dict.fromkeys(chosen)),
-                tuple(held_out.index[held_out > 0]),
-                worse,
-                int(differs.iloc[rows].sum()),
+                names,
+                repaired=tuple(outcome.index[outcome > 0]),
+                broken=int((outcome < 0).sum()),
+                differing=int(differs.iloc[rows].sum()),
+                confirmed=held_out is not None,
             )
+
+
+def _held_out(
+    gains: pd.DataFrame, families: Mapping[str, str]
+) -> tuple[tuple[str, ...], pd.Series] | None:
+    """The confirmed readings, and each number's gain under the one that the other half chose."""
+    half = pd.factorize(gains.index.get_level_values("cell"))[0] % 2
+    totals = [gains[half == side].sum() for side in (0, 1)]
+    chosen = [str(total.idxmax()) for total in totals]
+    if len({families.get(name, name) for name in chosen}) > 1:
+        return None
+    if min(totals[1 - side][chosen[side]] for side in (0, 1)) <= 0:
+        return None
+    outcome = pd.Series(np.where(half == 0, gains[chosen[1]], gains[chosen[0]]), gains.index)
+    better, worse = int((outcome > 0).sum()), int((outcome < 0).sum())
+    is_significant = special.bdtr(worse, better + worse, 0.5) < _LEVEL
+    return (tuple(dict.fromkeys(chosen)), outcome) if is_significant else None

@@ -61,7 +61,8 @@ def _estimands(run: StoredRun, design: dict[str, Any]) -> Iterator[str]:
         if stated := design.get("truth", {}).get(target):
             yield f"{name}, whose true value is {stated}."
         elif truths:
-            yield f"{name}, whose true value is {_listed(truths)}."
+            verb = "value is" if len(set(truths)) == 1 else "values are"
+            yield f"{name}, whose true {verb} {_listed(truths)}."
         elif target in design.get("tests", {}) or "rejection_rate" in kinds:
             yield f"The null hypothesis of the test {name}."
         elif target != MODEL:

@@ -120,7 +120,8 @@ class Case:
     @property
     def explained(self) -> list[str]:
         return [
-            f"Confirmed on held-out cells, for the {each.statistic} of {each.estimator}: "
+            f"{'Confirmed' if each.confirmed else 'Not confirmed'} on held-out cells, "
+            f"for the {each.statistic} of {each.estimator}: "
             f"{' or '.join(each.readings)} repairs {len(each.repaired)} of "
             f"{plural(each.differing, 'difference')} and loses "
             f"{plural(each.broken, 'other number')}."
@@ -165,7 +166,7 @@ class Case:
             return []
         summary, material = self.default.summary, self.default.material
         differing = summary[summary["verdict"] == verdicts.DIFFERS]
-        repaired = {key for explanation in self.explanations for key in explanation.repaired}
+        repaired = {key for each in self.explanations if each.confirmed for key in each.repaired}
         findings = []
         for note, rows in differing.groupby(
             differing["note"].fillna(verdicts.UNEXPLAINED), sort=False
@@ -267,5 +268,6 @@ def _furthest(rows: pd.DataFrame, ranges: pd.DataFrame) -> str:
     )
     if (key := tuple(row[readings.KEYS])) in ranges.index:
         span = ranges.iloc[ranges.index.get_loc(key)]
-        text += f" The readings span {span['lowest']:.4g} to {span['highest']:.4g}."
+        low, high = f"{span['lowest']:.4g}", f"{span['highest']:.4g}"
+        text += f" The readings span {low} to {high}." if low != high else " No reading moves it."
     return text

@@ -198,7 +198,8 @@ def test_a_reading_explains_only_what_it_repairs_in_cells_that_did_not_choose_it
     default, general = stored("default", [14, 15]), stored("general", range(6, 16))
     (explanation,) = readings.explanations(default, [general])
     assert (explanation.readings, len(explanation.repaired)) == (("general",), 8)
+    assert explanation.confirmed
     lucky = [stored("even", [*range(0, 16, 2), 15]), stored("odd", [*range(1, 16, 2), 14])]
     noisier = replace(general, summary=general.summary.assign(value=2.5))
     for others in (lucky, [stored("few", range(12, 16))], [noisier]):
-        assert not list(readings.explanations(default, others))
+        assert not any(each.confirmed for each in readings.explanations(default, others))
