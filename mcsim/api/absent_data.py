@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from mcsim.analysis.statistics import Number
 from mcsim.analysis.summary import Row, Summary
 from mcsim.errors import InputError
+from mcsim.measures.statistics import Number
 from mcsim.notices import notice
 from mcsim.registry.experiment import Call, Cell, Experiment, Source
 from mcsim.storage import runs as stored
