@@ -68,11 +68,12 @@ def explanations(default: StoredRun, others: Sequence[StoredRun]) -> Iterator[Ex
     reproduced, differs = verdict.eq(verdicts.REPRODUCED), own["verdict"].eq(verdicts.DIFFERS)
     repaired = (reproduced & closer).mul(differs, axis=0).astype(int)
     broken = (~reproduced).mul(own["verdict"].eq(verdicts.REPRODUCED), axis=0).astype(int)
+    distances = _column(default, others, "z").abs()
     families = default.record.get("families", {})
     groups = own.groupby(level=["estimator", "statistic"], sort=False).indices
     for (estimator, statistic), rows in groups.items():
         gains = (repaired - broken).iloc[rows]
-        held_out = _held_out(gains, families)
+        held_out = _held_out(gains, distances.iloc[rows], families)
         best = str(gains.sum().idxmax())
         names, outcome = held_out or ((best,), gains[best])
         if held_out or outcome.sum() >= _WORTH_TELLING:
@@ -88,12 +89,14 @@ def explanations(default: StoredRun, others: Sequence[StoredRun]) -> Iterator[Ex
 
 
 def _held_out(
-    gains: pd.DataFrame, families: Mapping[str, str]
+    gains: pd.DataFrame, distances: pd.DataFrame, families: Mapping[str, str]
 ) -> tuple[tuple[str, ...], pd.Series] | None:
     """The confirmed readings, and each number's gain under the one that the other half chose."""
     half = pd.factorize(gains.index.get_level_values("cell"))[0] % 2
     totals = [gains[half == side].sum() for side in (0, 1)]
-    chosen = [str(total.idxmax()) for total in totals]
+    # Of readings that repair equally many, the one with the smaller |z| is chosen.
+    nearest = [distances[half == side].mean().sort_values(kind="stable").index for side in (0, 1)]
+    chosen = [str(total[order].idxmax()) for total, order in zip(totals, nearest, strict=True)]
     if len({families.get(name, name) for name in chosen}) > 1:
         return None
     if min(totals[1 - side][chosen[side]] for side in (0, 1)) <= 0:

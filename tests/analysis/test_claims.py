@@ -189,7 +189,7 @@ def stored(reading, reproduced, cells=16):
         "target": "t",
         "statistic": "s",
     }
-    numbers = {"published": 1.0, "value": np.where(agrees, 1.0, 2.0)}
+    numbers = {"published": 1.0, "z": 9.0 * ~agrees, "value": np.where(agrees, 1.0, 2.0)}
     frame = pd.DataFrame(names | numbers | {"verdict": np.where(agrees, "reproduced", "differs")})
     return StoredRun(None, {"reading": reading}, frame)
 
