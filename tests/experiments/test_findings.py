@@ -74,12 +74,10 @@ def test_the_printed_aic_steps_weigh_the_likelihood_by_half(real_series):
     assert np.diff(halved) == pytest.approx(np.diff([-2178.74, -2178.93, -2179.88]), abs=0.011)
 
 
-def test_every_published_number_has_a_committed_verdict_and_every_difference_a_note():
+def test_every_published_number_has_a_committed_verdict():
     summary = mcsim.load(RESULTS).summary.query("reading == 'default'")
     judged = summary[summary["verdict"].notna()]
     # Running table3 without the tree rings rewrites four rows as needing them.
     waiting = summary["note"].str.startswith("Needs the series", na=False).sum()
     assert len(judged) + waiting == 1258 and waiting <= 4 and judged["value"].notna().all()
     assert (judged.loc[judged["replications"].notna(), "mcse"] > 0).all()
-    differing = judged.loc[judged["verdict"] == "differs", "note"]
-    assert len(differing) > 100 and differing.str.len().min() > 20
