@@ -8,10 +8,17 @@ for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 
 
 def main() -> int:
-    from benchmarks import kernels, peers, pool, runs, scaling
+    from benchmarks import kernels, peers, pool, release, runs, scaling
     from mcsim.api.provenance import processor
 
-    parts = {"peers": peers, "kernels": kernels, "scaling": scaling, "runs": runs, "pool": pool}
+    parts = {
+        "release": release,
+        "peers": peers,
+        "kernels": kernels,
+        "scaling": scaling,
+        "runs": runs,
+        "pool": pool,
+    }
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)} (all)")
     chosen = parser.parse_args().parts or list(parts)

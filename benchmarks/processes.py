@@ -34,7 +34,7 @@ def run_python(*arguments: str, environment: Mapping[str, str] | None = None) ->
                 family = [process, *process.children(recursive=True)]
                 peak = max(peak, sum(member.memory_info().rss for member in family))
             with suppress(psutil.TimeoutExpired):
-                status = process.wait(0.2)
+                status = process.wait(0.1)
                 break
         seconds, after = time.perf_counter() - began, os.times()
         output.seek(0)

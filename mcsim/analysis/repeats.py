@@ -10,7 +10,7 @@ import numpy as np
 
 from mcsim import status
 from mcsim.arrays import Floats, Integers
-from mcsim.storage.outputs import LARGEST, SAMPLE, STREAM, Outputs
+from mcsim.storage.outputs import EXAMINED, LARGEST, SAMPLE, STREAM, Outputs
 
 _FALSE_ALARMS = 1e-6  # the chance that independent draws have a recurring sequence
 _HARMLESS_SHARE = 1e-3  # as from a process that seeds itself with a 32-bit draw
@@ -27,7 +27,7 @@ def find_repeats(outputs: Outputs) -> tuple[str, bool] | None:
     samples, total = hashes[known], int(known.sum())
     distinct = len(np.unique(samples))
     if total - distinct > _HARMLESS_SHARE * total:
-        is_continuous = _is_continuous(outputs.columns[LARGEST][known], distinct)
+        is_continuous = _is_continuous(outputs)
         if distinct == 1 and len(np.unique(results[fitted])) > 1:
             # All randomness is the estimator's. That is sound, but may not be what was meant.
             if is_continuous:
@@ -54,9 +54,11 @@ def _mixed(hashes: Integers) -> Integers:
     return np.asarray((hashes ^ (hashes >> np.uint64(29))) * _MIXER)
 
 
-def _is_continuous(largest: Floats, distinct: int) -> bool:
+def _is_continuous(outputs: Outputs) -> bool:
     """Resamples of a few values share their largest; samples from a continuous law do not."""
-    return len(np.unique(largest[~np.isnan(largest)])) > 0.95 * distinct
+    first = (outputs.columns.get(name, np.array([]))[:EXAMINED] for name in (LARGEST, SAMPLE))
+    largest, samples = (len(np.unique(values[~np.isnan(values)])) for values in first)
+    return largest > 0.95 * samples
 
 
 def _ignores_seed(outputs: Outputs, distinct: int) -> bool:

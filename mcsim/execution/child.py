@@ -55,22 +55,12 @@ class Answer:
     seconds: float  # without the time that this process took to start
 
 
-@dataclass
-class _AnnouncingGuard(Guard):
-    announce: Callable[[Place], None] = lambda place: None
-
-    def call(self, replication: int, step: int, *rest: Any, **named: Any) -> Any:
-        if (replication, step) not in self.known_faults:
-            self.announce((replication, step))
-        return super().call(replication, step, *rest, **named)
-
-
 def _answer(request: Request, marker: Any, announce: Callable[[Place], None]) -> Any:
     if request.stack != STACK:
         return RunError(
             "mcsim or a library changed on a worker's disk after it started. Restart the worker."
         )
-    guard = _AnnouncingGuard(marker, request.faults, request.one_by_one, own_process=True)
+    guard = Guard(marker, request.faults, request.one_by_one, own_process=True)
     if request.announces:
         guard.announce = announce
     try:

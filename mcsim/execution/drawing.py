@@ -15,10 +15,10 @@ from mcsim.errors import InputError
 from mcsim.execution import samples
 from mcsim.execution.guard import PROCESS, Attempt, Guard
 from mcsim.execution.returned import true_values
+from mcsim.execution.streams import generators as stream_generators
 from mcsim.registry import generators, models
 from mcsim.registry.experiment import Call, Part, Source
 from mcsim.storage import outputs
-from mcsim.storage.keys import generator
 
 _FUNCTION_BLOCK = 64
 _FIRST_TRANSFORM = 3  # the purpose of its generator; estimators have 1 and tests 2
@@ -34,6 +34,7 @@ class Drawn:
     warnings: dict[int, str] = field(default_factory=dict)
     facts: dict[str, Any] = field(default_factory=dict)  # columns to store, with a row for each
     truths: dict[int, dict[str, Any]] = field(default_factory=dict)
+    bytes_each: int | None = None  # of the largest sample, where that is known
 
     def record(self, name: str, index: int, value: float) -> None:
         if name not in self.facts:
@@ -71,31 +72,48 @@ def draw(source: Source, key: int, start: int, stop: int, guard: Guard) -> Drawn
     for name, how in source.drawn_truth.items():
         _find_truth(drawn, name, how, key, guard)
     if source.runs_user_code:
-        for index in drawn.usable:
-            hashed, largest = samples.signature_of(drawn.samples[index - start])
-            drawn.record(outputs.SAMPLE, index, hashed)
-            drawn.record(outputs.LARGEST, index, largest)
+        _hash(drawn)
     return drawn
+
+
+def _hash(drawn: Drawn) -> None:
+    hashes, sizes = [], [1]
+    for index, sample in enumerate(drawn.samples, drawn.first):
+        content = None if index in drawn.errors else samples.content_of(sample)
+        hashes.append(np.nan if content is None else samples.number_from(content))
+        if content is not None:
+            sizes.append(len(content))
+            if index < outputs.EXAMINED:
+                drawn.record(outputs.LARGEST, index, samples.largest_of(sample))
+    drawn.facts[outputs.SAMPLE] = np.array(hashes)
+    drawn.bytes_each = max(sizes) if len(sizes) > len(hashes) else None
 
 
 def _draw_blocks(source: Source, key: int, start: int, stop: int, guard: Guard) -> Drawn:
     call, size = source.call, block_size(source)
     blocks = range(start // size, -(-stop // size))
+    is_seeded = call.action or "rng" in call.wants
+    generator = stream_generators(key, blocks) if is_seeded else lambda block: None
+    drawn = Drawn(start, [None] * (stop - start))
     with call.loaded() as code:
         sampler = _sampler(source, code, size)
         if call.function is None:
-            rows = np.concatenate([sampler(generator(key, block), block) for block in blocks])
+            rows = np.concatenate([sampler(generator(block), block) for block in blocks])
             return Drawn(start, rows[start % size :][: stop - start])
-        drawn, takes_rng = Drawn(start, [None] * (stop - start)), call.action or "rng" in call.wants
-        for block in blocks:
-            rng, first = generator(key, block) if takes_rng else None, block * size
-            work = partial(sampler, rng, block)
-            if block < 2:
-                work = partial(_watching_generators, work, rng, drawn, first)
-            attempt = guard.call(first, PROCESS, call.function, work, key + block)
-            for index in range(max(first, start), min(first + size, stop)):
-                if drawn.note(index, attempt, "process"):
-                    drawn.samples[index - start] = attempt.value[index % size]
+
+        def work(first: int) -> Any:
+            block = first // size
+            if block >= 2:
+                return sampler(generator(block), block)
+            rng = generator(block)
+            return _watching_generators(partial(sampler, rng, block), rng, drawn, first)
+
+        firsts = range(blocks.start * size, blocks.stop * size, size)
+        attempts = guard.call_each(firsts, PROCESS, call.function, work, lambda i: key + i // size)
+    for index in range(start, stop):
+        attempt = attempts[index // size - blocks.start]
+        if not (attempt.error or attempt.warnings) or drawn.note(index, attempt, "process"):
+            drawn.samples[index - start] = attempt.value[index % size]
     return drawn
 
 
@@ -141,7 +159,7 @@ def _transform(drawn: Drawn, call: Call, key: int, purpose: int, guard: Guard) -
     def work(function: Any, index: int) -> Any:
         supplied: dict[str, Any] = {"replication": index} if "replication" in call.wants else {}
         if "rng" in call.wants:
-            supplied["rng"] = generator(key, index, purpose)
+            supplied["rng"] = generator(index)
         changed = function(
             samples.copy_of(drawn.samples[index - drawn.first]), **call.options, **supplied
         )
@@ -150,14 +168,27 @@ def _transform(drawn: Drawn, call: Call, key: int, purpose: int, guard: Guard) -
         return samples.copy_of(changed)
 
     drawn.samples = list(drawn.samples)
-    with call.loaded() as function:
-        for index in drawn.usable:
-            seed = key + purpose * 2**27 + index
-            attempt = guard.call(
-                index, PROCESS, call.function, partial(work, function, index), seed
-            )
-            if drawn.note(index, attempt, "transform"):
-                drawn.samples[index - drawn.first] = attempt.value
+    every = range(drawn.first, drawn.first + len(drawn.samples))
+    generator, first_seed = stream_generators(key, every, purpose), key + purpose * 2**27
+    for index, value in _for_each(drawn, call, work, first_seed, guard, "transform"):
+        drawn.samples[index - drawn.first] = value
+
+
+def _for_each(
+    drawn: Drawn,
+    call: Call,
+    work: Callable[[Any, int], Any],
+    first_seed: int,
+    guard: Guard,
+    what: str,
+) -> list[tuple[int, Any]]:
+    """The outcome of the work for each replication in which it succeeds."""
+    indices = drawn.usable
+    with call.loaded() as code:
+        attempts = guard.call_each(
+            indices, PROCESS, call.function, partial(work, code), first_seed.__add__
+        )
+    return [(i, a.value) for i, a in zip(indices, attempts, strict=True) if drawn.note(i, a, what)]
 
 
 def _find_truth(drawn: Drawn, name: str, how: Call | Part, key: int, guard: Guard) -> None:
@@ -170,13 +201,9 @@ def _find_truth(drawn: Drawn, name: str, how: Call | Part, key: int, guard: Guar
         return value, true_values(name, value)
 
     call = how if isinstance(how, Call) else Call(name, {})
-    with call.loaded() as function:
-        for index in drawn.usable:
-            seed = key + 2**26 + index
-            attempt = guard.call(
-                index, PROCESS, call.function, partial(work, function, index), seed
-            )
-            if drawn.note(index, attempt, f"truth of {name}"):
-                drawn.truths.setdefault(index, {})[name] = attempt.value[0]
-                for target, value in attempt.value[1].items():
-                    drawn.record(outputs.TRUTH + target, index, value)
+    for index, (value, by_target) in _for_each(
+        drawn, call, work, key + 2**26, guard, f"truth of {name}"
+    ):
+        drawn.truths.setdefault(index, {})[name] = value
+        for target, number in by_target.items():
+            drawn.record(outputs.TRUTH + target, index, number)

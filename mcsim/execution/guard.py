@@ -1,8 +1,10 @@
 """Calling code that may raise, warn, crash or hang, and knowing afterwards which call it was."""
 
+import time
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from mcsim.errors import InputError
@@ -13,8 +15,16 @@ from mcsim.registry.functions import UserFunction, describe
 PROCESS = -1  # the step that draws the sample; procedures count from 0
 WHOLE_BATCH = -1  # in place of a replication's index
 
+# Below this, seeding the global generators is a large part of a call.
+_QUICK_SECONDS = 5e-4
+_FEWEST_AT_ONCE = 8
 
-@dataclass
+_uses_generators: set[tuple[str, str]] = (
+    set()
+)  # the functions that were seen to, by digest and name
+
+
+@dataclass(slots=True)
 class Attempt:
     value: Any = None
     error: str | None = None
@@ -31,6 +41,7 @@ class Guard:
     one_by_one: bool = False
     own_process: bool = False  # whether global state may be touched
     on_error: Callable[[BaseException], None] | None = None
+    announce: Callable[[tuple[int, int]], None] | None = None  # called before each call
 
     def call(
         self,
@@ -42,29 +53,81 @@ class Guard:
     ) -> Attempt:
         if fault := self.known_faults.get((replication, step)):
             return Attempt(error=fault)
+        if self.announce:
+            self.announce((replication, step))
         self.marker[0], self.marker[1] = replication, step
         self.marker[2] += 1
         if not self.own_process:
             return self._attempt(function, work)
-        if function is not None:  # Code that forgets to use `rng` is still reproducible.
-            generators.reseed(seed)
-            if function.uses_numba:
-                generators.seed_numba((seed + 2**29) % 2**32)
-            if function.is_r:
-                r_session.seed_next_call(seed)
+        if function is not None:
+            _seed(function, seed)
         before = _states(function) if function and replication == WHOLE_BATCH else None
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             attempt = self._attempt(function, work)
         if function and before is not None:
             attempt.drew_at_random = _states(function) != before
-        texts = dict.fromkeys(f"{w.category.__name__}: {str(w.message)[:200]}" for w in caught)
-        attempt.warnings = "; ".join(list(texts)[:5]) or None
+        attempt.warnings = _told(caught)
         return attempt
 
-    def _attempt(self, function: UserFunction | None, work: Callable[[], Any]) -> Attempt:
+    def call_each(
+        self,
+        replications: Sequence[int],
+        step: int,
+        function: UserFunction | None,
+        work: Callable[[int], Any],
+        seed_of: Callable[[int], int],
+    ) -> list[Attempt]:
+        """As `call` for each replication.
+
+        A quick function is first tried without seeding the generators that it was not given. If
+        it turns out to draw from one, those calls are made again.
+        """
+        attempts: list[Attempt] = []
+        is_plain = self.own_process and not (self.announce or self.known_faults)
+        if is_plain and function and not function.is_r and len(replications) >= _FEWEST_AT_ONCE:
+            for part in (replications[:1], replications[1:]):
+                if (function.digest, function.name) in _uses_generators:
+                    break
+                _seed(function, seed_of(part[0]))
+                before, began = _states(function), time.thread_time()
+                tried = self._call_unseeded(part, step, function, work)
+                is_slow = time.thread_time() - began > _QUICK_SECONDS
+                if _states(function) != before:
+                    _uses_generators.add((function.digest, function.name))
+                    tried = tried[:1]  # That one had its own seed.
+                attempts += tried
+                if is_slow:
+                    break
+        for index in replications[len(attempts) :]:
+            attempts.append(self.call(index, step, function, partial(work, index), seed_of(index)))
+        return attempts
+
+    def _call_unseeded(
+        self,
+        replications: Sequence[int],
+        step: int,
+        function: UserFunction,
+        work: Callable[[int], Any],
+    ) -> list[Attempt]:
+        attempts, marker = [], self.marker
+        marker[1] = step
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            for index in replications:
+                marker[0] = index
+                marker[2] += 1
+                attempts.append(self._attempt(function, work, index))
+                if caught:
+                    attempts[-1].warnings = _told(caught)
+                    caught.clear()
+        return attempts
+
+    def _attempt(
+        self, function: UserFunction | None, work: Callable[..., Any], *arguments: Any
+    ) -> Attempt:
         try:
-            return Attempt(work())
+            return Attempt(work(*arguments))
         except (Exception, SystemExit) as error:
             if self.on_error:
                 self.on_error(error)
@@ -76,3 +139,17 @@ class Guard:
 
 def _states(function: UserFunction) -> list[Any]:
     return [*generators.states(), generators.numba_state() if function.uses_numba else None]
+
+
+def _seed(function: UserFunction, seed: int) -> None:
+    """Code that does not use `rng` is still reproducible."""
+    generators.reseed(seed)
+    if function.uses_numba:
+        generators.seed_numba((seed + 2**29) % 2**32)
+    if function.is_r:
+        r_session.seed_next_call(seed)
+
+
+def _told(caught: list[warnings.WarningMessage]) -> str | None:
+    texts = dict.fromkeys(f"{w.category.__name__}: {str(w.message)[:200]}" for w in caught)
+    return "; ".join(list(texts)[:5]) or None

@@ -1,10 +1,11 @@
 """One chunk of one cell: draw the samples and apply each procedure to them."""
 
 import time
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -14,14 +15,14 @@ from mcsim.errors import InputError
 from mcsim.execution import samples
 from mcsim.execution.drawing import Drawn, block_size, draw
 from mcsim.execution.guard import WHOLE_BATCH, Guard
-from mcsim.execution.returned import tidy
+from mcsim.execution.returned import plain_numbers, tidy
+from mcsim.execution.streams import generators
 from mcsim.registry.experiment import Call, Procedure, Source
-from mcsim.storage.keys import generator
 from mcsim.storage.outputs import GAIN, LABEL, Outputs
 
 # Samples are drawn and fitted this many values at a time, which bounds a worker's memory.
 _BATCH_VALUES = 2**17
-_FUNCTION_BATCH = 64
+_FUNCTION_BATCH, _LARGEST_FUNCTION_BATCH = 64, 4096
 _MOST_LABELS = 200
 # These replications are searched thoroughly too, where a method doubts that one start is enough.
 _SEARCHED_THOROUGHLY = 4
@@ -58,6 +59,9 @@ def replicate(chunk: Chunk, guard: Guard) -> list[Outputs]:
                 _Application(chunk, procedure, step, guard, drawn, out, stack).run()
             out.put(range(start, stop), drawn.facts)
             out.seconds += share + time.thread_time() - began
+        if n is None and drawn.bytes_each:
+            fitting = 8 * _BATCH_VALUES // drawn.bytes_each // _FUNCTION_BATCH * _FUNCTION_BATCH
+            size = min(max(fitting, _FUNCTION_BATCH), _LARGEST_FUNCTION_BATCH)
         start = stop
     return results
 
@@ -85,6 +89,8 @@ class _Application:
         self._guard, self._drawn, self._out = guard, drawn, out
         self._code = {id(call): stack.enter_context(call.loaded()) for call in procedure.calls}
         self._instances: dict[int, Any] = {}
+        every = range(drawn.first, drawn.first + len(drawn.samples))
+        self._generators = cache(partial(generators, chunk.stream, every))  # by purpose
 
     def run(self) -> None:
         drawn, call = self._drawn, self._procedure.call
@@ -101,9 +107,59 @@ class _Application:
             self._at_once_or_singly(
                 call, indices, self._estimate, self._record, self._out.fail, 2**31
             )
-        else:
+        elif call.is_batch or call.action or self._procedure.tests or self._procedure.holdout:
             for index in indices:
                 self._singly(call, index, self._estimate, self._record, self._out.fail, 2**31)
+        else:
+            self._apply_function(indices)
+
+    def _apply_function(self, indices: Sequence[int]) -> None:
+        """Nothing else needs what it returns, so plain numbers are checked and stored together."""
+        call, out, column = self._procedure.call, self._out, self._procedure.column
+        every, first = self._drawn.samples, self._drawn.first
+        function = partial(self._code[id(call)], **call.options)
+        is_simple = not call.wants and not any(
+            type(v) in (list, dict) for v in call.options.values()
+        )
+
+        def work(index: int) -> Any:
+            sample = every[index - first]
+            sample = samples.copy_of(samples.part_of(sample, column) if column else sample)
+            returned = (
+                function(sample) if is_simple else self._call(call, sample, [index], _ESTIMATOR)
+            )
+            return plain_numbers(returned) or self._tidy(returned, None)
+
+        seed_of = (self._chunk.stream + 2**31).__add__
+        attempts = self._guard.call_each(indices, self._step, call.function, work, seed_of)
+        by_keys: dict[Any, dict[int, Any]] = defaultdict(dict)
+        for index, attempt in zip(indices, attempts, strict=True):
+            if attempt.warnings:
+                out.warn(index, attempt.warnings)
+            if attempt.error:
+                out.fail(index, attempt.error)
+            elif type(attempt.value) is tuple:
+                by_keys[attempt.value[0]][index] = attempt.value[1]
+            else:
+                self._put([index], attempt.value)
+        for keys, rows in by_keys.items():
+            self._put_numbers(keys, list(rows), np.array(list(rows.values()), dtype=float))
+
+    def _put_numbers(self, keys: Any, indices: list[int], rows: Any) -> None:
+        try:
+            returned = rows if keys is None else dict(zip(keys, rows.T, strict=True))
+            self._out.put(indices, self._tidy(returned, len(indices)))
+        except InputError as error:
+            if len(indices) == 1:
+                self._out.fail(indices[0], str(error))
+                return
+            for part in (slice(len(indices) // 2), slice(len(indices) // 2, None)):
+                self._put_numbers(keys, indices[part], rows[part])
+
+    def _tidy(self, returned: Any, size: int | None) -> dict[str, Any]:
+        procedure = self._procedure
+        label = procedure.target or procedure.name
+        return tidy(returned, label, size, procedure.is_test, bool(procedure.target))
 
     def _at_once_or_singly(
         self,
@@ -159,22 +215,24 @@ class _Application:
         if call.action and callable(getattr(returned, "columns", None)):
             columns = returned.columns()
         else:
-            size = len(indices) if call.is_batch else None
-            label = procedure.target or procedure.name
-            columns = tidy(returned, label, size, procedure.is_test, bool(procedure.target))
-            self._require_few_labels(columns)
+            columns = self._tidy(returned, len(indices) if call.is_batch else None)
         if procedure.holdout:
             columns["forecast"] = _holdout_errors(returned, argument, following, call)
         return _Estimated(returned, columns)
 
-    def _require_few_labels(self, columns: Mapping[str, Any]) -> None:
+    def _put(self, indices: Sequence[int], columns: Mapping[str, Any]) -> None:
         known = self._out.columns
-        if len(known) > _MOST_LABELS:
-            for name in (name for name in columns if name.startswith(LABEL) and name not in known):
-                raise InputError(
-                    f"its {name[len(LABEL) :].partition('=')[0]!r} is a text with too many "
-                    "different values to count. Return free text as 'message'."
-                )
+        if (
+            len(known) > _MOST_LABELS
+            and sum(name.startswith(LABEL) for name in known) > _MOST_LABELS
+        ):
+            name = next(reversed([name for name in known if name.startswith(LABEL)]))
+            raise InputError(
+                f"{self._procedure.name} returns too many different texts under "
+                f"{name.removeprefix(LABEL).partition('=')[0]!r} to count them. Return free text "
+                "as 'message'."
+            )
+        self._out.put(indices, columns)
 
     def _call(
         self,
@@ -187,7 +245,7 @@ class _Application:
         supplied: dict[str, Any] = {}
         for name in call.wants:
             if name == "rng":
-                supplied[name] = generator(self._chunk.stream, indices[0], purpose)
+                supplied[name] = self._generators(purpose)(indices[0])
             elif name == "truth":
                 own = self._drawn.truths.get(indices[0], {}) if call.function else {}
                 supplied[name] = {**self._chunk.truth, **own}
@@ -222,7 +280,7 @@ class _Application:
         if self._procedure.call.action and "caution" in columns:
             for index, text in zip(indices, np.atleast_1d(columns.pop("caution")), strict=True):
                 out.warn(index, str(text))
-        out.put(indices, columns)
+        self._put(indices, columns)
         taken = set(columns) - {"status", "message"}
         for name, call in self._procedure.tests.items():
             self._test(name, call, estimated, indices, taken)

@@ -12,6 +12,7 @@ from mcsim.execution.foreign_results import as_dict
 from mcsim.storage.outputs import LABEL, SUFFIXES, VECTOR
 
 _RESERVED = ("replication", "warnings")
+_PLAIN = frozenset((float, int, bool, np.float64, np.int64, np.bool_))
 _LONGEST_VECTOR = 10_000
 _LONGEST_LABEL = 100
 
@@ -46,6 +47,15 @@ def tidy(
     if not values.keys() - {"message"}:
         raise InputError("it returned no numbers. Return a dict, like {'d': 0.2}.")
     return values
+
+
+def plain_numbers(returned: Any) -> tuple[Any, Any] | None:
+    """The keys and values of a dict of plain numbers; None and the number for a bare float."""
+    if type(returned) is dict:
+        values = tuple(returned.values())
+        is_plain = values and _PLAIN.issuperset(map(type, values)) and "message" not in returned
+        return (tuple(returned), values) if is_plain else None
+    return (None, returned) if type(returned) in (float, np.float64) else None
 
 
 def true_values(name: str, value: Any) -> dict[str, float]:

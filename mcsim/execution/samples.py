@@ -85,23 +85,30 @@ def number_from(content: bytes) -> float:
     return float(int.from_bytes(hashlib.blake2b(content, digest_size=7).digest()) >> 3)
 
 
-def signature_of(sample: Any) -> tuple[float, float]:
-    """A hash of the sample, and its largest magnitude if that looks continuous. NaN if unknown."""
-    arrays: list[Any] = []
+def content_of(sample: Any) -> bytes | None:
+    """Bytes that are equal for equal samples, or None for an object that has none."""
+    if type(sample) is np.ndarray and not sample.dtype.hasobject:
+        return sample.tobytes()
     try:
-        hashed = number_from(_content(sample, arrays))
+        return _content(sample, [])
     except Exception:  # Any object may be a sample, and not all can be pickled.
-        return math.nan, math.nan
+        return None
+
+
+def largest_of(sample: Any) -> float:
+    """The largest magnitude in a sample that has content. NaN unless that looks continuous."""
+    arrays: list[Any] = []
+    _content(sample, arrays)
     if sum(array.size for array in arrays) < _FEWEST_CONTINUOUS:
-        return hashed, math.nan
+        return math.nan
     # The sum over the parts is continuous if any of them is.
     largest = sum(float(np.fmax.reduce(np.abs(a), axis=None)) for a in arrays if a.size)
     is_round = not math.isfinite(largest) or float(f"{largest:.10g}") == largest
-    return hashed, math.nan if is_round else largest
+    return math.nan if is_round else largest
 
 
 def _content(value: Any, arrays: list[Any]) -> bytes:
-    """Bytes that are equal for equal samples. Collects the arrays of floats on the way."""
+    """Also collects the arrays of floats that it meets."""
     if type(value) is np.ndarray or isinstance(value, np.generic | float | int | str):
         array = np.asarray(value)
         if array.dtype.kind == "f":

@@ -16,7 +16,7 @@ from mcsim.notices import Notice, notice
 from mcsim.registry.experiment import Experiment
 from mcsim.storage.chunks import list_chunks, read_partial
 from mcsim.storage.keys import stream_key
-from mcsim.storage.outputs import GAIN, LARGEST, SAMPLE, STREAM, Outputs
+from mcsim.storage.outputs import EXAMINED, GAIN, LARGEST, SAMPLE, STREAM, Outputs
 from mcsim.storage.units import Unit, set_aside
 
 # Of a unit's stored replications: the last, and as many of the first as these allow, at least one.
@@ -88,7 +88,7 @@ def _differences(first: Outputs, second: Outputs) -> set[str]:
         if name in (SAMPLE, LARGEST):  # mcsim 1.0 stored neither.
             compared = ~np.isnan(a) & ~np.isnan(b)
             if name == SAMPLE:  # A continuous sample's hash changes with its last bits.
-                compared &= np.isnan(first.columns.get(LARGEST, blank))
+                compared &= np.isnan(first.columns.get(LARGEST, blank)) & (first.stop <= EXAMINED)
             a, b = a[compared], b[compared]
         tolerance = 0 if name == SAMPLE else _TOLERANCE
         if not np.isclose(a, b, rtol=tolerance, atol=0, equal_nan=True).all():

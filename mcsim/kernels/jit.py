@@ -11,7 +11,8 @@ import numba
 import numpy as np
 from numba.extending import overload
 
-from mcsim.kernel_cache import SharedCache, cache_folder
+from mcsim.kernel_cache import cache_folder
+from mcsim.kernels.cache import SharedCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 

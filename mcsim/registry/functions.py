@@ -17,6 +17,7 @@ import cloudpickle
 
 from mcsim.errors import InputError, RunError, unknown
 from mcsim.hashing import digest
+from mcsim.kernel_cache import cached_apart
 from mcsim.plugins import BATCH_MARK, Plugin
 from mcsim.registry import generators, modules, r_files
 from mcsim.registry.fingerprint import fingerprint
@@ -44,13 +45,15 @@ class UserFunction:
     @cached_property
     def uses_numba(self) -> bool:
         texts = (text for _, text in self.sources.values())
-        return bool(self.package) or b"numba" in self.pickled or any("numba" in t for t in texts)
+        if self.package:  # Its code is not at hand, but by now it has been imported.
+            return "numba" in sys.modules
+        return b"numba" in self.pickled or any("numba" in t for t in texts)
 
     @property
     def is_r(self) -> bool:
         return r_files.is_r_file(self.module)
 
-    @property
+    @cached_property
     def _import_key(self) -> str:
         return digest([self.digest, [file for file, _ in self.sources.values()]])
 
@@ -59,8 +62,6 @@ class UserFunction:
         if self.is_r:
             yield r_files.load(self.module, self.name, self.sources, self.digest)
             return
-        from mcsim.kernel_cache import cached_apart  # It imports numba.
-
         with ExitStack() as stack:
             stack.enter_context(modules.importable(self.sources, self._import_key))
             # numba's own cache would miss an edit to a callee, or to a constant, in another file.

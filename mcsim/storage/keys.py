@@ -4,11 +4,8 @@ import hashlib
 import platform
 import re
 from functools import cache
+from importlib import metadata
 from typing import Any
-
-import numba
-import numpy as np
-import scipy
 
 from mcsim.hashing import digest, source_digest
 from mcsim.registry.experiment import Call, Cell, Experiment, Part, Procedure, Source
@@ -17,7 +14,12 @@ from mcsim.registry.experiment import Call, Cell, Experiment, Part, Procedure, S
 _COMPUTING = (
     *("kernels/**/*.py", "processes/**/*.py", "estimators/**/*.py", "diagnostics/**/*.py"),
     *("execution/drawing.py", "execution/replicate.py", "execution/returned.py"),
-    *("execution/guard.py", "execution/samples.py", "execution/foreign_results.py"),
+    *(
+        "execution/guard.py",
+        "execution/samples.py",
+        "execution/streams.py",
+        "execution/foreign_results.py",
+    ),
     *("storage/keys.py", "storage/outputs.py", "registry/generators.py", "status.py"),
 )
 
@@ -27,9 +29,7 @@ def numerical_stack() -> dict[str, str]:
     """What must agree between a stored chunk and a new one, and between client and workers."""
     return {
         "mcsim code": source_digest(*_COMPUTING),
-        "numpy": np.__version__,
-        "scipy": scipy.__version__,
-        "numba": numba.__version__,
+        **{name: metadata.version(name) for name in ("numpy", "scipy", "numba")},
         "python": ".".join(platform.python_version_tuple()[:2]),
     }
 
@@ -47,12 +47,6 @@ def stream_key(seed: int, source: Source) -> int:
     """From the seed, the process, its parameters and n. Editing a function keeps its stream."""
     sampling = None if source.sampling is None else dict(source.sampling)
     return int(digest(_canonical([seed, source.call.name, dict(source.parameters), sampling])), 16)
-
-
-def generator(key: int, index: int, purpose: int = 0) -> np.random.Generator:
-    """`index` counts blocks or replications; `purpose` is 0 for the sample."""
-    seeds = np.random.SeedSequence(key, spawn_key=(purpose, index))
-    return np.random.Generator(np.random.PCG64DXSM(seeds))
 
 
 def _described(call: Call | Part, as_released: bool = False) -> list[Any]:

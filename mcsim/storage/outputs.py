@@ -13,12 +13,13 @@ SUFFIXES = ("se", "lower", "upper", "pvalue")
 
 # Columns that start with "#" are about a replication, and are not among its estimates.
 SAMPLE = "#sample"  # a hash of the sample
-LARGEST = "#largest"  # its largest magnitude, if that looks drawn from a continuous law
+LARGEST = "#largest"  # in the first `EXAMINED`: its largest magnitude, if that looks continuous
 STREAM = "#stream"  # in the first two blocks: a hash of the generators that the process moved
 GAIN = "#gain"  # in a few replications: the log-likelihood that a thorough search adds
 TRUTH = "#truth:"  # followed by a target's name
 VECTOR = "#vector:"  # followed by the name of a result that was a vector: its length
 LABEL = "#label:"  # followed by NAME=TEXT: 1 where that text was returned under that name
+EXAMINED = 256
 
 
 @dataclass

@@ -203,9 +203,9 @@ def test_a_run_without_data_keeps_the_numbers_stored_with_it(quick, tmp_path, ca
     before = files(full.folder)
     assert quick(**study).summary.equals(full.summary) and files(full.folder) == before
     assert "stored earlier" in capsys.readouterr().err
-    real = full.summary.query("cell == 'data=y'")["value"].tolist()
+    real = full.summary.query("cell == 'data=y'")["value"].dropna().tolist()
     reseeded = quick(**study, options={"seed": 1}).summary
-    assert reseeded.query("cell == 'data=y'")["value"].tolist() == real and len(real) > 1
+    assert reseeded.query("cell == 'data=y'")["value"].dropna().tolist() == real and len(real) > 1
     changed = quick(**study | {"estimators": {"gph": {"m": 7}}}).summary
     assert changed.query("cell == 'data=y'").empty and "another design" in capsys.readouterr().err
 
