@@ -205,13 +205,14 @@ class _Summariser:
     def _differences(
         self, cell: Cell, label: str, pair: tuple[str, str], kept: dict[str, dict[str, Draws]]
     ) -> Iterator[Row]:
-        for target in (target for target in kept[pair[0]] if target in kept[pair[1]]):
-            shared = slice(min(len(kept[name][target].status) for name in pair))
-            for name in self._wanted(kept[pair[0]][target]):
-                a, b = (
-                    self._prepared(cell, e, target, name, kept[e][target].take(shared))
-                    for e in pair
-                )
+        matched = {target: (target, target) for target in kept[pair[0]] if target in kept[pair[1]]}
+        if not matched and all(name in kept[name] for name in pair):
+            matched = {label: pair}  # Each test is its own target, and so is their difference.
+        for target, own in matched.items():
+            sides = [(e, t, kept[e][t]) for e, t in zip(pair, own, strict=True)]
+            shared = slice(min(len(draws.status) for _, _, draws in sides))
+            for name in self._wanted(sides[0][2]):
+                a, b = (self._prepared(cell, e, t, name, d.take(shared)) for e, t, d in sides)
                 if a and b:
                     usable = a[0].usable(a[1]) & b[0].usable(b[1])
                     first = _computed(*a, usable)

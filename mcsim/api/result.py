@@ -18,7 +18,22 @@ from mcsim.storage.runs import StoredRun
 
 
 class Result:
-    """The results of one or more experiments. `result["paper/name"]` picks one."""
+    """The results of one or more experiments. ``result["paper/name"]`` picks one.
+
+    Attributes
+    ----------
+    summary : pandas.DataFrame
+        One row for each number, with its Monte Carlo error and any verdict.
+    claims : pandas.DataFrame
+        One row for each declared claim, with its outcome.
+    names : list of str
+        The experiments that it holds.
+
+    Notes
+    -----
+    `mcsim.run`, `mcsim.load` and `mcsim.summarise` return one. It prints as its tables, followed
+    by the scorecard, the material differences and the claims.
+    """
 
     def __init__(self, runs: Sequence[StoredRun]) -> None:
         self._runs = list(runs)

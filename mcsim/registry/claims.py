@@ -68,6 +68,9 @@ def comparisons(
         for name, mention in condition.mentions.items():
             chosen, label = place | dict(mention.changes), movers[name](cell)
             key = (label or "", chosen["estimator"], chosen["target"], mention.statistic)
+            if estimator == target and not exists(key):  # A test is often its own target.
+                other = key[1] if key[1] != estimator else key[2]
+                key = (key[0], other, other, key[3])
             if label is not None and exists(key):
                 numbers[name] = key
         if len(numbers) == len(condition.mentions):

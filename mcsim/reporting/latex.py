@@ -11,6 +11,7 @@ from mcsim.reporting.latex_text import escape, width
 from mcsim.reporting.layout import Entry, Panel, Table, broken, column_parts, without_repeats
 
 _MARKS = {"differs": r"\dagger", "inconclusive": "?"}
+_GAP = r"\addlinespace[2pt]"
 # The text block of the standard article class, in points.
 _PAGE_WIDTH, _PAGE_HEIGHT = 345, 550
 _CAPTION_LINE, _CAPTION_EM, _RULES = 12, 10, 2  # The rules of a tabular take two lines.
@@ -194,7 +195,9 @@ def _tabular(panels: list[Panel], style: Style) -> Tabular:
         for index, (labels, shown) in enumerate(zip(every, without_repeats(every), strict=True)):
             ours, *others = zip(*next(rows), strict=True)
             below = [_line([""] * stub + list(cells)) for cells in others if any(cells)]
-            opening = [] if index else [r"\midrule", *title] if groups else title
+            opening = [r"\midrule", *title] if groups else title
+            if index:  # A row of several lines stands a little apart from the one before.
+                opening = [_GAP] if below else []
             groups.append([*opening, _line([*map(escape, shown), *ours]), *below])
             resumed.append([*title, _line([*map(escape, labels), *ours]), *below])
     return Tabular("l" * stub + "r" * count, heading, groups, resumed)
@@ -214,7 +217,7 @@ def _column(entries: Sequence[Entry | None], style: Style) -> Iterator[tuple[str
         if entry is None:
             yield "", "", ""
             continue
-        ours = rf"\textbf{{{_number(entry.value)}}}" if entry.best else _number(entry.value)
+        ours = rf"\textbf{{{escape(entry.value)}}}" if entry.best else escape(entry.value)
         ours += _mark("" if entry.printed else f"{entry.note or ''}") + _padding(
             entry.value, fraction
         )
@@ -227,7 +230,7 @@ def _column(entries: Sequence[Entry | None], style: Style) -> Iterator[tuple[str
             ours += rf"\rlap{{~{error}}}{blank}" if error else blank
         if entry.printed:
             marks = f"{_MARKS.get(entry.verdict, '')} {entry.note or ''}".strip()
-            theirs = rf"\textit{{{_number(escape(entry.printed))}}}{_mark(marks)}"
+            theirs = rf"\textit{{{escape(entry.printed)}}}{_mark(marks)}"
             theirs += _padding(entry.printed, fraction) + blank
         yield ours, below, theirs
 
@@ -240,12 +243,9 @@ def _line(cells: list[str]) -> str:
     return " & ".join(cells) + r" \\"
 
 
-def _number(text: str) -> str:
-    return "$-$" + text[1:] if text.startswith("-") else text
-
-
 def _height(lines: Sequence[str]) -> float:
-    return sum(1 if line.endswith("\\\\") else 0.55 for line in lines)
+    """In lines of text. A rule takes part of one."""
+    return sum(1 if line.endswith("\\\\") else 0.22 if line == _GAP else 0.55 for line in lines)
 
 
 def _pages(

@@ -1,5 +1,6 @@
 """Text for LaTeX, which stays text unless it is marked as mathematics, and its width."""
 
+import re
 import unicodedata
 
 from mcsim.labels import pieces_of
@@ -13,6 +14,7 @@ _SPECIAL = {
     **{"\u2264": r"$\le$", "\u2265": r"$\ge$", "\u00b1": r"$\pm$", "\u00b2": "$^2$"},
 }
 _GREEK_CAPITALS = ("Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Phi", "Psi", "Omega")
+_MINUS = re.compile(r"(?<![^ (])-(?=\.?\d)")  # A hyphen that starts a number.
 # The widths of Computer Modern's characters, in ems.
 _WIDTHS = {
     **dict.fromkeys(" .,:;!'il[]|", 0.31),
@@ -47,11 +49,15 @@ def _character(character: str) -> str:
 
 def escape(text: str) -> str:
     return "".join(
-        "".join(map(_character, plain)) if mathematics is None else f"${mathematics}$"
-        for plain, mathematics in pieces_of(text)
+        _MINUS.sub("$-$", "".join(map(_character, plain))) if formula is None else f"${formula}$"
+        for plain, formula in pieces_of(text)
     )
 
 
 def width(text: str) -> float:
-    """In ems, roughly. Mathematics is taken to be as wide as its plain label."""
-    return sum(_WIDTHS.get(character, 0.56) for character in text)
+    """In ems, roughly. Each command in a formula is taken for one letter."""
+    shown = "".join(
+        plain if formula is None else re.sub(r"[{}^_]", "", re.sub(r"\\[A-Za-z]+", "w", formula))
+        for plain, formula in pieces_of(text)
+    )
+    return sum(_WIDTHS.get(character, 0.56) for character in shown)

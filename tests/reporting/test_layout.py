@@ -60,6 +60,14 @@ def compared(client, tmp_path_factory):
         tests={"z": lambda y: p_value(3 * y.mean()), "first": lambda y: p_value(y[0])},
         statistics={"rejection_rate": {"level": 0.1, "null": {"shift": 0.0}}},
         table={"bold": True},
+        differences={"gain": ["z", "first"]},
+        claims={
+            "z": {
+                "text": "The z test has more power.",
+                "where": "shift > 0.5",
+                "condition": "rejection_rate(target='z') > rejection_rate(estimator='first')",
+            }
+        },
     )
     out = tmp_path_factory.mktemp("compared")
     mcsim.run([estimates, tests], client=client, out=out)
@@ -92,7 +100,7 @@ def test_methods_stand_side_by_side_but_the_csv_keeps_its_columns(compared):
     run = invented(estimates, {"n": [10, 20]}, ["a", "b"], ["bias", "rmse"])
     assert arrange(run).panels[0].columns == list(itertools.product(["bias", "rmse"], "ab"))
     assert table_text(run, "csv").startswith("n,estimator,bias value,bias mcse,")
-    assert [column[-1] for column in arrange(tests).panels[0].columns] == ["z", "first"]
+    assert [column[-1] for column in arrange(tests).panels[0].columns] == ["z", "first", "gain"]
     declared = invented(estimates, {"n": [10]}, ["a", "b"], ["bias"], rows=["estimator"])
     assert arrange(declared).row_axis == ("estimator",)
 
@@ -118,6 +126,12 @@ def test_bold_marks_the_best_within_paired_error(compared):
     latex = table_text(compared[0], "latex")
     assert latex.count(r"\textbf{") == len(estimates) and r"$\bar{y}$" in latex and "$T$" in latex
     assert "bar" not in table_text(compared[0], "terminal")
+
+
+def test_tests_that_are_their_own_targets_have_differences_and_claims(compared):
+    rates = compared[1].summary.pivot(index="shift", columns="estimator", values="value")
+    assert list(rates["gain"]) == pytest.approx(list(rates["z"] - rates["first"]))
+    assert [(c["outcome"], c["comparisons"]) for c in compared[1].claims] == [("holds", 2)]
 
 
 def test_relative_precision_is_against_its_reference(compared):
@@ -182,8 +196,8 @@ def rules(axes):
 def test_plots_put_tests_together_at_the_studys_level(compared):
     for kind in ("power", "nested_loop"):
         figure = plot(compared[1], kind)
-        assert [text.get_text() for text in figure.legends[0].get_texts()] == ["z", "first"]
-        assert [rules(axes) for axes in figure.axes if axes.axison] == [[0.1]]
+        assert [text.get_text() for text in figure.legends[0].get_texts()] == ["z", "first", "gain"]
+        assert [rules(axes) for axes in figure.axes if axes.axison] == [[0.1], [0]]
     legend = plot(compared[0], "zip", estimator="mean").legends[0]
     assert "nominal 80%" in [text.get_text() for text in legend.get_texts()]
 
