@@ -33,14 +33,14 @@ def curves(
     frames = []
     for name, figure in experiment.settings.figures.items():
         if (figure.kind not in OF_SIMULATION) == of_data:
-            found = (
+            drawn = (
                 _lines(experiment, figure, rows)
                 if figure.kind == "lines"
                 else _KINDS[figure.kind](experiment, figure, units)
             )
             try:
                 frames += [
-                    pd.DataFrame(dict(zip(COLUMNS, (name, *curve), strict=True))) for curve in found
+                    pd.DataFrame(dict(zip(COLUMNS, (name, *curve), strict=True))) for curve in drawn
                 ]
             except InputError as error:
                 notice(f"{experiment.id}: no figure {name}, because {error}")
@@ -72,9 +72,9 @@ def _lines(experiment: Experiment, figure: Figure, rows: list[Row]) -> Iterator[
             points.setdefault(key, []).append(
                 (row.cell.factors[figure.x], row.number.value, row.number.mcse)
             )
-    for (panel, line), found in points.items():
+    for (panel, line), drawn in points.items():
         try:
-            x, y, error = np.array(sorted(found), dtype=float).T
+            x, y, error = np.array(sorted(drawn), dtype=float).T
         except (TypeError, ValueError):
             raise InputError(f"its x, {figure.x}, is not a number.") from None
         yield panel, line, "line", x, y, error

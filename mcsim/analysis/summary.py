@@ -80,20 +80,22 @@ class _Summariser:
             outputs = targets.read_outputs(self._experiment, unit, columns)
             has_labels = any(column.startswith(LABEL) for column in columns)
             labels = self._labels_of(procedure.name) if has_labels else ()
-            found = targets.draws_by_target(self._experiment, unit, outputs, labels)
-            self._audit.see(unit, outputs, columns, found)
+            by_target = targets.draws_by_target(self._experiment, unit, outputs, labels)
+            self._audit.see(unit, outputs, columns, by_target)
             if not self._audit.is_independent(unit, outputs):
-                found = {target: replace(d, is_independent=False) for target, d in found.items()}
-            if not found and (outputs.status == status.ERROR).all():
+                by_target = {
+                    target: replace(d, is_independent=False) for target, d in by_target.items()
+                }
+            if not by_target and (outputs.status == status.ERROR).all():
                 blank = Draws(outputs.status, np.full(unit.count, np.nan), math.nan)
-                found = dict.fromkeys(self._settings.table.targets or [MODEL], blank)
-            self._record(unit, outputs, found)
+                by_target = dict.fromkeys(self._settings.table.targets or [MODEL], blank)
+            self._record(unit, outputs, by_target)
             if cell.data:
-                self.summary.rows += self._of_data(cell, procedure.name, outputs, found)
+                self.summary.rows += self._of_data(cell, procedure.name, outputs, by_target)
                 continue
-            self.summary.rows += self._of_replications(cell, procedure.name, found)
+            self.summary.rows += self._of_replications(cell, procedure.name, by_target)
             if procedure.name in paired:
-                kept[procedure.name] = found
+                kept[procedure.name] = by_target
         for name, pair in self._settings.differences.items():
             if set(pair) <= kept.keys():
                 self.summary.rows += self._differences(cell, name, pair, kept)
@@ -112,9 +114,9 @@ class _Summariser:
             targets.read_outputs(self._experiment, unit, columns)
         return [column for column in columns if column.startswith(LABEL)]
 
-    def _record(self, unit: Unit, outputs: Outputs, found: dict[str, Draws]) -> None:
+    def _record(self, unit: Unit, outputs: Outputs, by_target: dict[str, Draws]) -> None:
         names = {"cell": unit.cell.label, "estimator": unit.procedure.name}
-        values = {target: d.values for target, d in found.items() if d.values is not None}
+        values = {target: d.values for target, d in by_target.items() if d.values is not None}
         fitted = outputs.status != status.ERROR
         not_finite = {t: int((fitted & ~np.isfinite(v)).sum()) for t, v in values.items()}
         self.summary.units.append(
@@ -125,7 +127,7 @@ class _Summariser:
             | {
                 "truth": {
                     t: d.truth
-                    for t, d in found.items()
+                    for t, d in by_target.items()
                     if isinstance(d.truth, float) and math.isfinite(d.truth)
                 }
             }
@@ -175,9 +177,9 @@ class _Summariser:
         return (statistic, draws) if statistic and statistic.applies(draws) else None
 
     def _of_replications(
-        self, cell: Cell, estimator: str, found: dict[str, Draws]
+        self, cell: Cell, estimator: str, by_target: dict[str, Draws]
     ) -> Iterator[Row]:
-        for target, draws in found.items():
+        for target, draws in by_target.items():
             for name in self._wanted(draws):
                 if prepared := self._prepared(cell, estimator, target, name, draws):
                     usable = prepared[0].usable(prepared[1])
@@ -240,10 +242,10 @@ class _Summariser:
         )
 
     def _of_data(
-        self, cell: Cell, estimator: str, outputs: Outputs, found: dict[str, Draws]
+        self, cell: Cell, estimator: str, outputs: Outputs, by_target: dict[str, Draws]
     ) -> Iterator[Row]:
         wanted = self._settings.table.statistics or ["estimate", "se", "pvalue", *OF_MODEL]
-        for target, draws in found.items():
+        for target, draws in by_target.items():
             # A test's statistic is not an estimate, nor the reverse.
             other = "estimate" if draws.pvalue is not None else "statistic"
             for name in (name for name in wanted if name in _OF_DATA and name != other):

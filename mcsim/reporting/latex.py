@@ -14,7 +14,7 @@ _MARKS = {"differs": r"\dagger", "inconclusive": "?"}
 _GAP = r"\addlinespace[2pt]"
 # The text block of the standard article class, in points.
 _PAGE_WIDTH, _PAGE_HEIGHT = 345, 550
-_CAPTION_LINE, _CAPTION_EM, _RULES = 12, 10, 2  # The rules of a tabular take two lines.
+_CAPTION_LINE, _CAPTION_EM, _RULES = 12, 10, 1.5  # `_RULES` closes a tabular, in lines.
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,8 @@ def render(table: Table) -> str:
         packages.append("longtable")
         lines = [r"\begingroup", *setup, *_long(tabulars, heading, label), *notes, r"\endgroup"]
     else:
-        caption_lines = width(caption) * _CAPTION_EM / across + (4 if table.has_published else 3)
+        length = width(caption) + (35 if table.has_published else 5)
+        caption_lines = math.ceil(1.05 * length * _CAPTION_EM / across) + 1.5
         room = [(down - taken) / style.line_height for taken in (caption_lines * _CAPTION_LINE, 30)]
         note_lines = [1 + int(1.05 * width(text) * style.em / across) for text in table.notes]
         pages = _pages(tabulars, list(zip(notes, note_lines, strict=True)), *room)

@@ -167,7 +167,8 @@ class StoredRun:
             "status": pd.Categorical.from_codes(outputs.status, status.NAMES),
         }
         columns |= {
-            name: pd.Series(found, dtype=object).reindex(index) for name, found in texts.items()
+            name: pd.Series(by_index, dtype=object).reindex(index)
+            for name, by_index in texts.items()
         }
         return pd.DataFrame(columns | outputs.as_returned())
 
@@ -198,7 +199,8 @@ def stored_folders(
             raise InputError(f"{out} has no results of {selector}. Run it first.")
         chosen += [id for id in own if id in ids] or matches(selector, ids)
     for id in dict.fromkeys(chosen):
-        yield from [out / id] * (out / id in plain)
+        if out / id in plain:
+            yield out / id
         yield from (folder for folder in readings if folder.parents[1] == out / id)
 
 

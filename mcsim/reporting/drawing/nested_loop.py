@@ -77,6 +77,14 @@ def _panels(
     if rows and measure(kind).rejects:  # Tests compete, though each is a target of its own.
         tests = lines(rows, selection.method_names(rows))
         panels = [(selection.label(statistic), tests, marks.get(kind, []))]
+        if differences:
+            names = (
+                ["estimator"]
+                if len(levels(differences, "target")) == 1
+                else selection.method_names(differences)
+            )
+            panels.append(("differences", lines(differences, names), [0.0]))
+        return panels
     return panels + [
         (joined(": ", ["differences", selection.label(target)]), lines(own, ["estimator"]), [0.0])
         for (target,), own in grouped(differences, ["target"]).items()

@@ -77,7 +77,8 @@ def power(
 
     def naming(row: Row) -> list[str]:
         if selection.is_difference(row):
-            return ["estimator", *(name for name in names if name == "target")]
+            has_own_target = "target" in names and row["target"] != row["estimator"]
+            return ["estimator", "target"] if has_own_target else ["estimator"]
         return ["target"] if row["replications"] is None else names
 
     def test(row: Row) -> tuple[Any, ...]:
