@@ -107,8 +107,10 @@ def _scorecard(papers: Sequence[Paper]) -> Iterator[str]:
 
 def _findings(papers: Sequence[Paper]) -> Iterator[str]:
     if differing := [paper for paper in papers if paper.score.differs]:
-        causes = conclusions.causes_sentence(evidence.all_cases(papers))
-        yield from [f"{conclusions.MATERIAL} {causes}", "", evidence.CAUTION]
+        if all(paper.score.material is not None for paper in differing):
+            causes = conclusions.causes_sentence(evidence.all_cases(papers))
+            yield from [f"{conclusions.MATERIAL} {causes}", ""]
+        yield evidence.CAUTION
     for paper in differing:
         yield from ["", f"### {escape(paper.short_name)}"]
         for case in (case for case in paper.cases if case.score.differs):
