@@ -60,22 +60,36 @@ def flags_of(**values: Any) -> tuple[str, ...]:
 
 def execute(experiments: Sequence[Experiment], request: Request) -> list[StoredRun]:
     """Experiments that need a data file that was not given are left out."""
-    began, out = time.monotonic(), request.out
-    work = [(e, units_of(e, out)) for e in experiments if e.can_run]
-    homes = sorted({out / experiment.id for experiment, _ in work})  # One order: no deadlock.
-    for home in homes:
-        require_writable(home)
-    for experiment, _ in work:
-        tell(experiment, experiment.routes.notices)
-    if request.strict:
-        require_no_notices({e.id: kept(e, e.routes.notices) for e, _ in work})
     with ExitStack() as stack:
+        return Session(experiments, request, stack).run(experiments)
+
+
+class Session:
+    """The locks and the workers for some experiments, held until `stack` closes."""
+
+    def __init__(
+        self, experiments: Sequence[Experiment], request: Request, stack: ExitStack
+    ) -> None:
+        self._request, self._began, out = request, time.monotonic(), request.out
+        experiments = [experiment for experiment in experiments if experiment.can_run]
+        homes = sorted({out / e.id for e in experiments})  # One order: no deadlock.
+        for home in homes:
+            require_writable(home)
+        for experiment in experiments:
+            tell(experiment, experiment.routes.notices)
+        if request.strict:
+            require_no_notices({e.id: kept(e, e.routes.notices) for e in experiments})
         stack.enter_context(generators.global_streams_kept())  # dask draws from them.
-        functions = [function for experiment, _ in work for function in experiment.functions]
-        workers = _Workers(request, stack, homes[0] if homes else out, functions)
+        functions = [function for experiment in experiments for function in experiment.functions]
+        self._workers = _Workers(request, stack, homes[0] if homes else out, functions)
         for home in homes:
             stack.enter_context(locked(home))
         cancel_orphans(out, homes)
+
+    def run(self, experiments: Sequence[Experiment]) -> list[StoredRun]:
+        """They may have other cells than the session's, but must have the same ids and code."""
+        request, workers, began, out = self._request, self._workers, self._began, self._request.out
+        work = [(e, units_of(e, out)) for e in experiments if e.can_run]
         doubts: dict[int, list[Notice]] = {}
         for experiment, units in work:
             take_over(experiment, units, out / experiment.id)

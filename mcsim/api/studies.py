@@ -99,7 +99,7 @@ class Study:
             for part in parts:
                 check_folder_name(part)
         with located(name):
-            written = _as_written(keys)
+            written = as_written(keys)
             Settings.checked(written, "key")
         self._draft = Draft("/".join([*parts, "study"][:2]), written, Path.cwd(), name, None)
 
@@ -107,7 +107,7 @@ class Study:
         return f"<Study {self._draft.id}>"
 
 
-def _as_written(keys: Mapping[str, Any]) -> dict[str, Any]:
+def as_written(keys: Mapping[str, Any]) -> dict[str, Any]:
     """The keys as a file would have them, but with live code in place of its names."""
     written = _without_numpy(keys)
     if "process" in written:
@@ -117,7 +117,7 @@ def _as_written(keys: Mapping[str, Any]) -> dict[str, Any]:
             written[group] = {k: _section(value, kind) for k, value in written[group].items()}
     if isinstance(readings := written.get("readings"), Mapping):
         written["readings"] = {
-            k: _as_written(v) if isinstance(v, Mapping) else v for k, v in readings.items()
+            k: as_written(v) if isinstance(v, Mapping) else v for k, v in readings.items()
         }
     return dict(written)
 
@@ -230,7 +230,7 @@ def run(
     overrides = Overrides(
         reps, seed, reading, DataFiles([str(file) for file in files if file]), scale
     )
-    experiments = build_all(_drafts(selector), overrides)
+    experiments = build_all(drafts_of(selector), overrides)
     require_something_to_run(experiments)
     runs = execute(experiments, request)
     for line in needing_data(experiments, runs):
@@ -266,7 +266,7 @@ def _path(path: PathLike | None) -> Path | None:
     return None if path is None else Path(path)
 
 
-def _drafts(selector: Any) -> list[Draft]:
+def drafts_of(selector: Any) -> list[Draft]:
     items = list(selector) if isinstance(selector, list | tuple) else [selector]
     if not items or not all(isinstance(item, str | os.PathLike | Study) for item in items):
         raise InputError(

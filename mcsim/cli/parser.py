@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 
 import mcsim
 from mcsim.cli.fit_flags import add_fit_flags
+from mcsim.cli.study_flags import add_solve_flags, add_summarise_flags
 from mcsim.errors import InputError, unknown
 
 _SELECTOR = "an id (chan/table3), a paper, a name (table3), all, or a study's file or folder"
@@ -41,8 +42,12 @@ def _data(add: Callable[..., Any]) -> None:
     _reading_files(add)
 
 
-def _cluster(add: Callable[..., Any]) -> None:
+def _workers(add: Callable[..., Any]) -> None:
     add("--workers", type=int, metavar="N", help="local workers (one per core)")
+
+
+def _cluster(add: Callable[..., Any]) -> None:
+    _workers(add)
     add("--scheduler", metavar="ADDRESS", help="use a running dask scheduler")
     add("--scheduler-file", type=Path, metavar="FILE", help="find the scheduler in its file")
     add("--cluster", type=Path, metavar="FILE", help="start workers through Slurm, PBS, SGE or LSF")
@@ -131,6 +136,12 @@ _COMMANDS: dict[str, tuple[str, list[Callable[[Callable[..., Any]], None]]]] = {
         "remove replications that no stored run uses",
         [_optional_selectors, _results, _clean],
     ),
+    "summarise": ("tabulate replications made by another program", [add_summarise_flags, _results]),
+    "solve": (
+        "find the factor's value at which a statistic reaches a target",
+        [add_solve_flags, _results, _cluster],
+    ),
+    "compile": ("compile the kernels now, on all cores", [_workers]),
     "new": ("write a working study to edit", [_new]),
     "fit": ("fit a model to a real series", [add_fit_flags, _reading_files]),
     "simulate": ("write simulated series", [_simulate]),
