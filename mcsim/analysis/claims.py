@@ -19,10 +19,11 @@ from mcsim.analysis.summary import Summary
 from mcsim.analysis.verdicts import FEWEST_REPLICATIONS
 from mcsim.errors import InputError, located
 from mcsim.registry import expressions
-from mcsim.registry.claims import Comparison, Key, comparisons
+from mcsim.registry.claims import Comparison, Key, comparisons, named_targets
 from mcsim.registry.conditions import TRUTH, Filter, Inequality, Node, parse_condition
 from mcsim.registry.experiment import Experiment
 from mcsim.registry.schema import Claim
+from mcsim.registry.statistic_options import tabulated
 
 HOLDS, FAILS, UNDECIDED = OUTCOMES = ("holds", "fails", "undecided")
 LEVEL = 0.025  # the chance of each wrong outcome, at worst
@@ -68,6 +69,8 @@ def judge_claims(experiment: Experiment, summary: Summary) -> list[dict[str, Any
         dict.fromkeys([*(k[2] for k in known), *(experiment.settings.table.targets or ())])
     )
     statistics = [*(key[3] for key in known), *(experiment.settings.table.statistics or ())]
+    if lost:
+        statistics += tabulated(experiment)
     truths = {(u["cell"], t): v for u in summary.units for t, v in u["truth"].items()}
 
     def exists(key: Key) -> bool:
@@ -77,7 +80,9 @@ def judge_claims(experiment: Experiment, summary: Summary) -> list[dict[str, Any
     for name, claim in experiment.settings.claims.items():
         with located(f"{experiment.id}: claims.{name}"):
             condition = parse_condition(claim.condition, experiment.factors)
-            chosen = comparisons(experiment, claim, condition, targets, statistics, exists)
+            # What an estimator would have returned is unknown if it always failed.
+            possible = [*targets, *named_targets(claim, condition)] if lost else targets
+            chosen = comparisons(experiment, claim, condition, possible, statistics, exists)
             cases = [_case(experiment, each, truths) for each in chosen]
             if (
                 TRUTH in condition.names

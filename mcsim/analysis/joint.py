@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy import sparse, special
+from scipy import special
 
 from mcsim.analysis.noise import Noise, correlation_blocks
 from mcsim.analysis.verdicts import THRESHOLD, Judgement
@@ -37,6 +37,8 @@ def joint_test(judged: Sequence[tuple[Judgement, Noise]]) -> dict[str, Any] | No
 
 
 def _correlation(noises: Sequence[Noise], simulated_shares: Sequence[float]) -> Any:
+    from scipy import sparse  # Slow to import, and only published tables need it.
+
     size, weights = len(noises), np.sqrt(simulated_shares)
     rows, columns, values = [np.arange(size)], [np.arange(size)], [np.ones(size)]
     for indices, deviations in correlation_blocks(noises):

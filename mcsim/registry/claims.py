@@ -39,9 +39,13 @@ def check_claims(experiment: Experiment) -> None:
         with located(f"claims.{name}"):
             with located("condition"):
                 condition = parse_condition(claim.condition, experiment.factors)
-            named = [value for key, value in _choices(claim, condition) if key == "target"]
-            targets = [*(settings.table.targets or [*map(str, named), ""]), MODEL]
+            named = named_targets(claim, condition)
+            targets = [*(settings.table.targets or [*named, ""]), MODEL]
             comparisons(experiment, claim, condition, targets, computed, lambda key: True)
+
+
+def named_targets(claim: Claim, condition: Condition) -> list[str]:
+    return [str(value) for name, value in _choices(claim, condition) if name == "target"]
 
 
 def comparisons(
