@@ -7,11 +7,13 @@ import numpy as np
 from pydantic import Field
 
 from mcsim import limits
-from mcsim.arrays import Floats
+from mcsim.arrays import Flags, Floats
 from mcsim.errors import InputError
 from mcsim.estimators.coordinates import UNBOUNDED, Block, numbered
-from mcsim.estimators.method import Estimates, Method, Truth, without_likelihood
-from mcsim.estimators.parametric import Bounded
+from mcsim.estimators.css import AnyMemory
+from mcsim.estimators.estimates import Estimates, without_likelihood
+from mcsim.estimators.families import Family, Linear
+from mcsim.estimators.method import Method, Truth
 from mcsim.estimators.sample import Sample
 from mcsim.kernels.distance import Distance, moment_factors
 from mcsim.kernels.linalg import invert_each
@@ -25,17 +27,17 @@ class LongAutoregression(Method):
 
     autoregression: Literal["ols", "spectral", "yule_walker"] = "ols"
 
-    def _factors(self, sample: Sample, m: int) -> tuple[Floats, int]:
-        """The Cholesky factors of the second moments of (y_t, ..., y_(t-m)), and their count."""
-        n = sample.values.shape[1]
+    def _first_term(self, m: int) -> int:
+        return m if self.autoregression == "ols" else 0
+
+    def _factors(self, sample: Sample, m: int) -> Floats:
+        """The Cholesky factors of the second moments of (y_t, ..., y_(t-m))."""
         # Yule-Walker pads both ends, which keeps its moments positive definite.
-        first, stop = {"ols": (m, n), "spectral": (0, n), "yule_walker": (0, n + m)}[
-            self.autoregression
-        ]
-        return moment_factors(sample.values, m, first, stop), n - first
+        stop = sample.n + m if self.autoregression == "yule_walker" else sample.n
+        return moment_factors(sample.values, m, self._first_term(m), stop)
 
 
-class ArDistance(LongAutoregression, Bounded):
+class ArDistance(LongAutoregression, AnyMemory):
     """Minimum distance to the autoregression, weighted by X'X (their 2.2.7). d is unbounded.
 
     m defaults to their rule, 8 + 3 log(n / 100) rounded.
@@ -44,7 +46,6 @@ class ArDistance(LongAutoregression, Bounded):
     name: ClassVar[str] = "ar_distance"
 
     m: Lags | None = None
-    cancelling_roots: Literal["allow"] = "allow"
 
     def _check_options(self) -> None:
         if self.m and self.m < 1 + self.ar + self.ma:
@@ -53,7 +54,7 @@ class ArDistance(LongAutoregression, Bounded):
             )
 
     @property
-    def sound_below(self) -> float:
+    def largest_reliable_d(self) -> float:
         return 1.5
 
     def _lags(self, n: int) -> int:
@@ -65,10 +66,16 @@ class ArDistance(LongAutoregression, Bounded):
     def _least(self, n: int) -> int:
         return max(super()._least(n), 2 * self._lags(n) + 2)
 
-    def _search(self, sample: Sample, starts: Floats) -> tuple[Solutions, Any]:
-        m = self._lags(sample.values.shape[1])
-        factors, count = self._factors(sample, m)
-        return self._minimise(Distance(self.ar, m, count), factors, starts), count
+    def comparable_options(self, n: int) -> dict[str, Any]:
+        return {"m": self._lags(n)}  # One autoregression, so that all cover one sample.
+
+    def count(self, sample: Sample) -> Any:
+        return sample.n - self._first_term(self._lags(sample.n))
+
+    def search(self, sample: Sample, starts: Floats, free: Flags) -> Solutions:
+        m = self._lags(sample.n)
+        problem = Distance(self.ar, m, self.count(sample))
+        return self._minimise(problem, self._factors(sample, m), starts, free)
 
 
 class Autoregression(LongAutoregression):
@@ -78,6 +85,9 @@ class Autoregression(LongAutoregression):
 
     m: Lags
 
+    def _family(self) -> Family:
+        return Linear(ar=self.m)
+
     def _targets(self) -> list[str]:
         return [*numbered("ar", self.m), "sigma"]
 
@@ -85,13 +95,13 @@ class Autoregression(LongAutoregression):
         return 2 * self.m + 2
 
     def _estimate(self, sample: Sample, truth: Truth, thorough: bool) -> Estimates:
-        factors, count = self._factors(sample, self.m)
+        factors, count = self._factors(sample, self.m), sample.n - self._first_term(self.m)
         inverse = invert_each(factors @ factors.transpose(0, 2, 1), np.ones(self.m + 1, bool))
         # The inverse's first row holds the regression of y_t on the rest.
         corner, row = inverse[:, :1, 0], inverse[:, 0, 1:]
         sigma = (corner[:, 0] * (count - self.m)) ** -0.5
-        unscaled = np.diagonal(inverse, axis1=1, axis2=2)[:, 1:] - row**2 / corner
-        values = [*(-row / corner).T, sigma]
-        errors = [*(sigma * np.sqrt(unscaled).T), sigma / math.sqrt(2 * count)]
-        params, se = (dict(zip(self._targets(), v, strict=True)) for v in (values, errors))
-        return without_likelihood(params, se, count)
+        unscaled = inverse[:, 1:, 1:] - row[:, :, None] * (row / corner)[:, None, :]
+        covariance = np.zeros(inverse.shape)
+        covariance[:, :-1, :-1], covariance[:, -1, -1] = unscaled, 1 / (2 * count)
+        params = dict(zip(self._targets(), [*(-row / corner).T, sigma], strict=True))
+        return without_likelihood(params, covariance * sigma[:, None, None] ** 2, count)

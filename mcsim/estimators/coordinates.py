@@ -13,6 +13,7 @@ from mcsim.processes.polynomials import from_partials, to_partials
 
 Range = tuple[float, float]
 UNBOUNDED: Range = (-math.inf, math.inf)
+HELD: Range = (0.0, 0.0)
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,10 @@ class Block:
     @property
     def is_direct(self) -> bool:
         return True
+
+    def stands_alone(self, name: str) -> bool:
+        """Whether this parameter depends on its own coordinate only."""
+        return self.is_direct or len(self.names) == 1
 
     def to_params(self, x: Floats) -> Floats:
         return x
@@ -44,6 +49,9 @@ class PartialsBlock(Block):
     @property
     def is_direct(self) -> bool:
         return len(self.names) <= 1
+
+    def stands_alone(self, name: str) -> bool:
+        return name == self.names[-1]
 
     def to_params(self, x: Floats) -> Floats:
         return from_partials(x, self.sign)
@@ -102,6 +110,26 @@ class ScaledBlock(Block):
         return values / self.step ** np.arange(1.0, len(self.names) + 1)
 
 
+@dataclass(frozen=True)
+class ReciprocalBlock(Block):
+    """Degrees of freedom. The likelihood is nearer to quadratic in their reciprocal."""
+
+    @property
+    def is_direct(self) -> bool:
+        return False
+
+    def to_params(self, x: Floats) -> Floats:
+        return 1 / x
+
+    def from_params(self, values: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            return 1 / values
+
+
+def stem_of(name: str) -> str:
+    return name.rstrip("0123456789")
+
+
 def numbered(stem: str, order: int) -> tuple[str, ...]:
     return tuple(f"{stem}{i}" for i in range(1, order + 1))
 
@@ -125,6 +153,18 @@ class Coordinates:
             self._restrict(block, part, fixed, bounds)
         self.free: Flags = self.bounds[0] < self.bounds[1]
         self.is_direct = all(block.is_direct for block, _ in self._parts)
+        self.free_names = [name for name, free in zip(self.names, self.free, strict=True) if free]
+        self._block_of = dict(zip(self.names, each, strict=True))
+
+    def stands_alone(self, name: str) -> bool:
+        """Whether holding this free parameter's coordinate holds the parameter."""
+        return name in self.free_names and self._block_of[name].stands_alone(name)
+
+    def coordinate_of(self, name: str, value: float) -> float:
+        """For a parameter that stands alone."""
+        block = self._block_of[name]
+        values = np.where(np.array(block.names) == name, value, 0.0)
+        return float(block.from_params(values)[block.names.index(name)])
 
     def _restrict(
         self, block: Block, part: slice, fixed: Mapping[str, float], bounds: Mapping[str, Range]
@@ -133,7 +173,10 @@ class Coordinates:
             self.bounds[:, part] = block.from_params(np.array([fixed[n] for n in block.names]))
             return
         for index, name in enumerate(block.names, part.start):
-            if name in fixed or name in bounds:
+            if name in bounds and len(block.names) == 1 and not block.is_direct:
+                ends = [block.from_params(np.array([end]))[0] for end in bounds[name]]
+                self.bounds[:, index] = np.sort(ends)
+            elif name in fixed or name in bounds:
                 if not block.is_direct:
                     raise InputError(
                         f"this method cannot fix or bound {name} alone. Fix all of "

@@ -10,8 +10,11 @@ from scipy import fft
 
 from mcsim import status
 from mcsim.arrays import Floats
-from mcsim.estimators.method import Estimates, Truth
-from mcsim.estimators.sample import Sample, fourier_frequencies
+from mcsim.errors import InputError
+from mcsim.estimators.estimates import Estimates, without_likelihood
+from mcsim.estimators.method import Truth
+from mcsim.estimators.periodogram import fourier_frequencies, hurvich_chen
+from mcsim.estimators.sample import Sample
 from mcsim.estimators.semiparametric import BoundedMemory, local_whittle
 
 _GRID_STEP = 0.1
@@ -32,16 +35,22 @@ class ExactLocalWhittle(BoundedMemory):
     two_step: bool = False
     trend: Annotated[int, Field(ge=0, le=3)] = 0
 
+    def _check_options(self) -> None:
+        if self.trend and self.regressors.trend:
+            raise InputError('trend and regressors = "trend" are both given. Keep one.')
+
+    def _polynomial_degree(self) -> int:
+        return self.trend
+
     @property
-    def sound_below(self) -> float:
-        return math.inf if self.two_step or self.centre == "none" else super().sound_below
+    def largest_reliable_d(self) -> float:
+        return math.inf if self.two_step or self.centre == "none" else super().largest_reliable_d
 
     def _estimate(self, sample: Sample, truth: Truth, thorough: bool) -> Estimates:
         rows, n = sample.values.shape
         m, series = self._bandwidth(n), sample.values
-        if self.trend or self.two_step:
-            basis = np.linalg.qr(np.vander(np.linspace(-1, 1, n), self.trend + 1))[0]
-            series = np.array([y - basis @ (y @ basis) for y in series])
+        if self.two_step and not self.terms.has_constant:
+            series = series - series.mean(axis=1, keepdims=True)
         low, high = (np.full(rows, edge) for edge in self._range)
         if self.two_step:
             first, error = _tapered(series, m, self._range)
@@ -50,7 +59,8 @@ class ExactLocalWhittle(BoundedMemory):
         criteria = (_criterion(y, m, self.two_step) for y in series)
         d = np.array([_lowest(*search) for search in zip(criteria, low, high, strict=True)])
         ended = np.where((d == low) | (d == high), status.ON_BOUND, status.CONVERGED)
-        return self._found(d, ended, n)
+        variance = self._variance(fourier_frequencies(n, m), "none")
+        return without_likelihood({"d": d}, variance, n, ended)
 
 
 def _criterion(y: Floats, m: int, adaptive_centre: bool) -> Callable[[float], float]:
@@ -77,17 +87,14 @@ def _lowest(criterion: Callable[[float], float], low: float, high: float) -> flo
     candidates = [(values[1], low), (values[-2], high)]
     for i in np.flatnonzero((values[1:-1] <= values[:-2]) & (values[1:-1] <= values[2:])):
         around = tuple(grid.take([i - 1, i + 1], mode="clip"))
-        found = minimize_scalar(criterion, bounds=around, options={"xatol": 1e-8})
-        candidates.append((found.fun, found.x))
+        result = minimize_scalar(criterion, bounds=around, options={"xatol": 1e-8})
+        candidates.append((result.fun, result.x))
     value, d = min(candidates)
     return float(d) if np.isfinite(value) else np.nan
 
 
 def _tapered(series: Floats, m: int, bounds: tuple[float, float]) -> tuple[Floats, float]:
     """Hurvich and Chen's (2000) estimate from tapered differences, and its standard error."""
-    n = series.shape[1] - 1
-    taper = (1 - np.exp(-2j * np.pi * (np.arange(1, n + 1) - 0.5) / n)) / 2
-    ordinates = np.array([np.abs(fft.fft(taper * np.diff(y))[1 : m + 1]) ** 2 for y in series])
-    frequencies = 2 * np.sin(np.pi * (np.arange(1, m + 1) + 0.5) / n)
-    d, _ = local_whittle(frequencies, ordinates / n, (bounds[0] - 1, bounds[1] - 1))
+    frequencies, ordinates = hurvich_chen(series, m)
+    d, _ = local_whittle(frequencies, ordinates, (bounds[0] - 1, bounds[1] - 1))
     return d + 1, math.sqrt(1.5 / (4 * m * np.log(frequencies).var()))

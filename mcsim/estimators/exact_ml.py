@@ -1,34 +1,54 @@
-"""Exact Gaussian maximum likelihood for ARFIMA and CARFIMA, with the variance profiled out."""
+"""Exact Gaussian maximum likelihood, and the modified profile likelihood."""
 
-from functools import cached_property, partial
+from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import field_validator
 
 from mcsim import limits
-from mcsim.arrays import Floats
+from mcsim.arrays import Flags, Floats
 from mcsim.errors import InputError
+from mcsim.estimators import gaps, uncompiled
+from mcsim.estimators.describing import NORMAL_CONSTANT, Uncertainty, from_information
 from mcsim.estimators.families import Continuous
+from mcsim.estimators.method import LATE_OPTIONS, Truth
+from mcsim.estimators.model_options import AnyModelOptions
+from mcsim.estimators.parametric import fill
 from mcsim.estimators.sample import Sample
 from mcsim.kernels import fft, gaussian
-from mcsim.kernels.arfima import arfima_model
-from mcsim.kernels.carfima_acovf import carfima_model
 from mcsim.kernels.fractional import FractionalLikelihood
-from mcsim.kernels.search import Solutions
+from mcsim.kernels.linalg import invert_each
+from mcsim.kernels.regression import Regression, moments_each
+from mcsim.kernels.search import Solutions, empty_solutions
 
-# Schur passes, times n^2, that one evaluation may take when values are missing.
+# The operations that one evaluation may take when values are missing.
 _GAP_WORK = limits.KALMAN_LENGTH**3
 
 
-class ExactMl(Continuous):
-    """Missing values (NaN) are allowed. With `times`, CARFIMA is fitted at irregular times."""
+class ExactMl(AnyModelOptions):
+    """The variance is profiled out. Missing values (NaN) are allowed, also with differences.
+
+    With centre = "estimate" or with regressors, the coefficients are those of generalised least
+    squares. With `times`, CARFIMA is fitted at irregular times.
+    """
 
     name: ClassVar[str] = "exact_ml"
+    late_options: ClassVar[frozenset[str]] = LATE_OPTIONS | {
+        "period",
+        "sar",
+        "sma",
+        "seasonal_differences",
+        "memory",
+    }
     takes_gaps: ClassVar[bool] = True
     exact_predictor: ClassVar[bool] = True
     needs_stationarity: ClassVar[bool] = True
+    starts_from_moments: ClassVar[bool] = True
+    is_modified: ClassVar[bool] = False
 
+    centre: Literal["sample", "none", "estimate"] = "sample"  # type: ignore[assignment]
     algorithm: Literal["auto", "schur", "fft", "kalman"] = "auto"
     times: tuple[float, ...] | None = None
 
@@ -37,15 +57,29 @@ class ExactMl(Continuous):
     def _from_array(cls, value: Any) -> Any:
         return value.tolist() if hasattr(value, "tolist") else value
 
+    def _continuous(self) -> Continuous:
+        step = self.step
+        if self.times is not None and "step" not in self.model_fields_set:
+            step = float(np.median(np.diff(self.times)))  # The search must not feel time's unit.
+        return Continuous(self.alpha, self.beta, step, self.times)
+
     def _check_options(self) -> None:
         super()._check_options()
-        if self.algorithm == "fft" and self.is_continuous:
-            raise InputError('algorithm "fft" is for ARFIMA. Leave it at "auto".')
         if self.times is not None:
-            if not (self.is_continuous and self.alpha):
+            if not self.alpha:
                 raise InputError("irregular times need a CARFIMA model with alpha of at least 1.")
-            if (np.diff(self.times) <= 0).any():
+            if len(self.times) < 2 or (np.diff(self.times) <= 0).any():
                 raise InputError("times must increase strictly. Sort the data, and drop repeats.")
+            if self.differences or self.regressors.trend or self.regressors.seasonal is not None:
+                raise InputError(
+                    "differences, a trend and seasonal dummies need regular times. For a trend, "
+                    "pass the times as a regressor."
+                )
+        if self.algorithm == "fft" and np.isinf(self.family.fft_crossover):
+            raise InputError('algorithm "fft" is for plain ARFIMA. Leave it at "auto".')
+
+    def allows_orders(self, orders: Mapping[str, int]) -> bool:
+        return super().allows_orders(orders) and (self.times is None or orders["alpha"] > 0)
 
     def check(self, n: int) -> None:
         super().check(n)
@@ -54,53 +88,129 @@ class ExactMl(Continuous):
         if self.times is not None or self.algorithm == "kalman":
             remedy = "Its cost grows as n^3; use a shorter series."
             limits.require_at_most("n for the Kalman recursion", n, limits.KALMAN_LENGTH, remedy)
-        elif self.is_continuous or self.algorithm == "schur":
+        elif np.isinf(self.family.fft_crossover) or self.algorithm == "schur":
             remedy = "Its cost grows as n^2; use whittle."
             limits.require_at_most("n for this exact fit", n, limits.QUADRATIC_LENGTH, remedy)
 
-    @cached_property
-    def _irregular(self) -> gaussian.IrregularLikelihood:
-        times = np.array(self.times) / self.step
-        ahead = np.minimum(np.add.outer(range(len(times)), range(len(times))), len(times) - 1)
-        lags, index = np.unique(times[ahead] - times[:, None], return_inverse=True)
-        model = carfima_model(self.alpha, lags)
-        return gaussian.IrregularLikelihood(model, index.reshape(ahead.shape))
+    @property
+    def fits_coefficients(self) -> bool:
+        return self.is_modified or self.centre == "estimate" or bool(self.terms.slope_names)
 
-    def _problem(self, n: int, gaps: int) -> Any:
-        if self.times is not None:
-            return self._irregular
-        model: Any = (
-            carfima_model(self.alpha, np.arange(float(n)))
-            if self.is_continuous
-            else arfima_model(self.ar, self.ma, n)
-        )
-        if self._is_cubic(n, gaps):
-            remedy = "So many values are missing that the cost grows as n^3; use a shorter series."
-            limits.require_at_most("n", n, limits.KALMAN_LENGTH, remedy)
-            return gaussian.KalmanLikelihood(model)
-        if gaps:
-            remedy = "Use truncated_ml, whose cost is linear in n."
-            limits.require_at_most("missing values * n^2", gaps * n * n, _GAP_WORK, remedy)
-            return gaussian.GapLikelihood(model)
-        if self.algorithm == "fft" or (self.algorithm == "auto" and self._fft_pays(n)):
-            return FractionalLikelihood(model, fft.twiddles(n))
-        return gaussian.SchurLikelihood(model)
+    def count(self, sample: Sample) -> Any:
+        return sample.n - sample.missing if sample.missing.any() else sample.n
 
-    def _is_cubic(self, n: int, gaps: int) -> bool:
-        return self.times is not None or self.algorithm == "kalman" or gaps > n // 5
+    def _is_cubic(self, n: int, missing: int) -> bool:
+        return self.times is not None or self.algorithm == "kalman" or missing > n // 5
 
     def _count_starts(self, sample: Sample, thorough: bool) -> int:
-        count, n = super()._count_starts(sample, thorough), sample.values.shape[1]
-        if self.starts is None and self._is_cubic(n, int(sample.missing.max())):
-            return min(count, max(4 * 1000**3 // n**3, 2))  # Each start takes seconds.
+        count = super()._count_starts(sample, thorough)
+        if self.starts is None and self._is_cubic(sample.n, int(sample.missing.max())):
+            return min(count, max(4 * 1000**3 // sample.n**3, 2))  # Each start takes seconds.
         return count
 
-    def _fft_pays(self, n: int) -> bool:
-        """The crossover that `benchmarks` measures."""
-        return not self.is_continuous and n > 300 * max(self.ar, self.ma)
+    @cached_property
+    def _irregular_lags(self) -> tuple[Floats, Any]:
+        times = np.array(self.times) / self.family.step
+        ahead = np.minimum(np.add.outer(range(len(times)), range(len(times))), len(times) - 1)
+        lags, index = np.unique(times[ahead] - times[:, None], return_inverse=True)
+        return lags, index.reshape(ahead.shape)
 
-    def _search(self, sample: Sample, starts: Floats) -> tuple[Solutions, Any]:
-        n = sample.values.shape[1]
-        if sample.missing.any():
-            return self._minimise_by_gaps(partial(self._problem, n), sample.values, starts)
-        return self._minimise(self._problem(n, 0), sample.values, starts), n
+    def _problems(self, sample: Sample) -> Iterator[tuple[Any, Any, Floats]]:
+        """The rows that share a problem, that problem, and their data. Gaps need one each."""
+        whole = sample.missing == 0
+        if whole.all():
+            yield slice(None), *self._problem(sample, sample.values, sample.gaps[0])
+            return
+        if whole.any():
+            yield whole, *self._problem(sample, sample.values[whole], sample.gaps[whole][0])
+        for row in np.flatnonzero(~whole):
+            yield [row], *self._problem(sample, sample.values[[row]], sample.gaps[row])
+
+    def _problem(self, sample: Sample, data: Floats, holes: Flags) -> tuple[Any, Floats]:
+        n, missing, family = sample.n, int(holes.sum()), self.family
+        basis = sample.design.basis if self.fits_coefficients else np.empty((0, n))
+        regression = Regression(basis, len(basis), self.is_modified)
+        is_cubic = self._is_cubic(n, missing)
+        if is_cubic:
+            remedy = "So many values are missing that the cost grows as n^3; use a shorter series."
+            limits.require_at_most("n", n, limits.KALMAN_LENGTH, remedy)
+        skips_gaps = is_cubic and family.is_compiled and not sample.differencing
+        if missing and not skips_gaps:
+            columns = np.vstack([gaps.dummies(holes, sample.differencing), basis])
+            regression, data = regression._replace(columns=columns), np.nan_to_num(data)
+        if not family.is_compiled:
+            return uncompiled.ExactLikelihood(family, regression), data
+        if self.times is not None:
+            lags, index = self._irregular_lags
+            model = family.covariance_model(lags)
+            return gaussian.IrregularLikelihood(model, index, regression), data
+        model = family.covariance_model(np.arange(float(n)))
+        if skips_gaps or self.algorithm == "kalman":
+            return gaussian.KalmanLikelihood(model, regression), data
+        # Each further column costs the FFT one convolution, and the Schur algorithm a whole pass.
+        pays = n > family.fft_crossover / min(1 + len(regression.columns), 3)
+        by_fft = self.algorithm == "fft" or (self.algorithm == "auto" and pays)
+        work, remedy = missing * n * (missing if by_fft else n), "Use truncated_ml."
+        limits.require_at_most("the work that these missing values need", work, _GAP_WORK, remedy)
+        if by_fft:
+            return FractionalLikelihood(model, fft.twiddles(n), regression), data
+        return gaussian.SchurLikelihood(model, regression), data
+
+    def search(self, sample: Sample, starts: Floats, free: Flags) -> Solutions:
+        out = empty_solutions(starts)
+        for rows, problem, data in self._problems(sample):
+            if self.family.is_compiled:
+                part = self._minimise(problem, data, starts[rows], free)
+            else:
+                bounds, limit = self.coordinates.bounds, self.max_iterations
+                part = uncompiled.minimise(problem, data, starts[rows], bounds, free, limit)
+            fill(out, rows, part)
+        return out
+
+    def _regress(self, sample: Sample, x: Floats) -> tuple[Floats, Floats, Floats]:
+        """Generalised least squares: coefficients, unit covariance, and the log-likelihood."""
+        size, count = 1 + len(sample.design.basis), self.count(sample)
+        moments, log_determinant = np.empty((len(x), size, size)), np.empty(len(x))
+        compute = moments_each if self.family.is_compiled else uncompiled.moments_each
+        for rows, problem, data in self._problems(sample):
+            moments[rows], log_determinant[rows] = compute(problem, data, x[rows])
+        covariance = invert_each(moments[:, 1:, 1:].copy(), np.ones(size - 1, bool))
+        values = (covariance * moments[:, :1, 1:]).sum(axis=2)
+        squares = moments[:, 0, 0] - (values * moments[:, 0, 1:]).sum(axis=1)
+        loglik = -count * (np.log(squares / count) / 2 + NORMAL_CONSTANT) - log_determinant / 2
+        return values, covariance, loglik
+
+    def coefficients(self, sample: Sample, x: Floats) -> tuple[Floats, Floats]:
+        if not self.fits_coefficients:
+            return super().coefficients(sample, x)
+        return self._regress(sample, x)[:2]
+
+
+class ModifiedProfile(ExactMl):
+    """Cox and Reid's adjustment of the exact likelihood, in An and Bloomfield's (1993) form.
+
+    It removes most of the bias that estimating the mean and regressors gives d. Its intervals are
+    profile intervals. `loglik` is the ordinary Gaussian one, at these estimates.
+    """
+
+    name: ClassVar[str] = "modified_profile"
+    is_modified: ClassVar[bool] = True
+
+    centre: Literal["sample", "none", "estimate"] = "estimate"
+    intervals: Literal["wald", "profile", "normal"] | None = "profile"
+
+    @property
+    def largest_reliable_d(self) -> float:
+        return super().largest_reliable_d + 0.0135  # It has no pull from the bound.
+
+    @property
+    def _is_biased_by_the_mean(self) -> bool:
+        return False
+
+    def _uncertainty(self, solutions: Solutions, sample: Sample, truth: Truth) -> Uncertainty:
+        terms = self.count(sample) - len(self.terms.names) - 2
+        information, slope = solutions.curvature, solutions.variance_gradient
+        return from_information(information, slope, terms, self.coordinates.free)
+
+    def _loglik(self, solutions: Solutions, sample: Sample) -> Floats:
+        return self._regress(sample, solutions.x)[2]

@@ -1,156 +1,248 @@
-"""The steps that every method shares: difference, centre, scale, estimate, and restore units."""
+"""The steps that every method shares: prepare the sample, estimate, and restore the units."""
 
 import math
 from abc import abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Annotated, Any, ClassVar, Literal
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from mcsim import limits, status
-from mcsim.arrays import Floats, Integers
+from mcsim import limits, plugins, status
+from mcsim.arrays import Floats
 from mcsim.errors import InputError
-from mcsim.estimators.sample import Sample, as_series, difference, standardise
+from mcsim.estimators import cautions
+from mcsim.estimators.cautions import Caution
+from mcsim.estimators.design import Terms
+from mcsim.estimators.differencing import Differencing
+from mcsim.estimators.estimates import Estimates
+from mcsim.estimators.families import Family, Linear
+from mcsim.estimators.observed import Observed, observe
+from mcsim.estimators.record import Record
+from mcsim.estimators.regressors import Regressors, RegressorsOption
+from mcsim.estimators.result import Fit
+from mcsim.estimators.sample import Sample, prepare
 from mcsim.options import Options
 
 Order = Annotated[int, Field(ge=0, le=limits.MODEL_ORDER)]
 ORDERS = ("ar", "ma", "sar", "sma", "alpha", "beta")
 Truth = Mapping[str, Any] | None
 
-# The power of the data's unit that a parameter carries.
-UNITS = {"sigma": 1, "sigma2": 2, "omega": 2, "mean": 1}
-
-
-@dataclass
-class Estimates:
-    """A method's results, one entry for each row of the sample."""
-
-    params: dict[str, Floats]
-    se: dict[str, Floats]
-    status: Integers
-    loglik: Floats
-    count: Any  # the observations in the likelihood
-    estimated: tuple[str, ...]  # the parameters that count in AIC
-    covariance: Floats | None = None  # of `estimated`, as far as it goes
-    x: Floats | None = None  # the search's coordinates
-    others: list["Estimates"] = field(default_factory=list)  # from the other starts
-    extras: dict[str, Floats] = field(default_factory=dict)
+# The options that are newer than the first release, in every method that has them.
+LATE_OPTIONS = frozenset(
+    {
+        "regressors",
+        "intervals",
+        "interval_level",
+        "mean_error",
+        "cancelling_roots",
+        "errors",
+        "taper",
+        "distribution",
+    }
+)
+_TAKEN_NAMES = ("mean", "drift", "status", "message", "caution", "replication", "warnings")
 
 
 class Method(Options):
-    """An estimator with its options."""
+    """An estimator with its options. It meets the protocol `mcsim.Method`."""
 
     name: ClassVar[str]
     batch: ClassVar[bool] = True
-    late_options: ClassVar[frozenset[str]] = frozenset({"errors", "cancelling_roots"})
+    late_options: ClassVar[frozenset[str]] = LATE_OPTIONS
     takes_gaps: ClassVar[bool] = False
+    # Whether its residuals and forecasts are the finite-sample ones, where the model allows.
     exact_predictor: ClassVar[bool] = False
+    # Whether it takes the values before the sample to equal the mean, whatever d is.
+    starts_from_zero: ClassVar[bool] = False
 
     centre: Literal["sample", "none"] = "sample"
     differences: Annotated[int, Field(ge=0, le=4)] = 0
+    regressors: RegressorsOption = Regressors()
+
+    @classmethod
+    def checked(cls, values: Mapping[str, Any], noun: str = "option") -> Self:
+        """An option or a model that belongs to other methods gets an error that names them."""
+        model = values.get("model")
+        if model == "arfima_garch" or (model == "sarfima" and "model" not in cls.model_fields):
+            raise InputError(
+                "for SARFIMA, give exact_ml, whittle or css a period. For ARFIMA-GARCH, use "
+                "garch_ml."
+            )
+        for key in (key for key in values if key not in cls.model_fields):
+            if others := methods_with(lambda kind, key=key: key in kind.model_fields):
+                raise InputError(
+                    f"{cls.name} has no option {key!r}. Remove it, or use {', '.join(others)}."
+                )
+        return super().checked(values, noun)
 
     @classmethod
     def takes_factor(cls, name: str, value: Any) -> bool:
         """A process's `ar` is a list of coefficients; a method's is an order."""
         return name not in ORDERS or type(value) is int
 
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self._check_options()
+        taken = [*self._targets(), *self.extras, *_TAKEN_NAMES]
+        names = self.terms.slope_names
+        for name in names:
+            if name in taken or names.count(name) > 1:
+                raise InputError(f"the fit already has a {name!r}. Rename that regressor.")
+        self._check_search()
+        return self
+
+    def _check_options(self) -> None:
+        """Refuse combinations of options that make no sense."""
+
+    def _check_search(self) -> None:
+        """Refuse values that do not suit the model, once it is known to be sound."""
+
+    @property
+    def label(self) -> str:
+        """What a fit gives as its method."""
+        return self.name
+
+    @cached_property
+    def family(self) -> Family:
+        """The model that is fitted."""
+        return self._family()
+
+    def _family(self) -> Family:
+        return Linear()
+
+    @property
+    def differencing(self) -> Differencing:
+        return Differencing(self.differences)
+
+    @cached_property
+    def terms(self) -> Terms:
+        """The constant and the regressors."""
+        centred = self.centre != "none"
+        return Terms(self.regressors, centred, self.differencing, self._polynomial_degree())
+
+    def _polynomial_degree(self) -> int:
+        return 0
+
+    @property
+    def targets(self) -> list[str]:
+        """The names in the result's `params`."""
+        return [*self._targets(), *self.terms.names]
+
     @property
     def tabulated(self) -> list[str]:
         """The targets that a study's table shows unless it names others."""
-        centre = ("mean", "drift") if self._targets() else ()
-        return [name for name in self.targets if name not in ("sigma2", *centre)]
+        own = [name for name in self._targets() if name != "sigma2"]
+        return [*own, *self.regressors.columns] if own else self.targets
 
     @property
     def extras(self) -> list[str]:
         """What a study stores beside the targets."""
         return ["admissible", "loglik", "aic", "bic"]
 
-    def check_holdout(self) -> None:
-        if getattr(self, "family", "") == "carfima":
-            raise InputError("holdout needs a discrete-time model. Remove it.")
-
-    def fit(self, sample: Any, truth: Truth = None, thorough: bool = False) -> Any:
-        """Fit one series, or each row of a batch."""
-        from mcsim.estimators.result import Fit
-
-        return Fit(self, as_series(sample), truth, thorough)
+    @property
+    def free_parameters(self) -> list[str]:
+        """The targets that are estimated rather than held."""
+        return self.targets
 
     @property
-    def lags_differenced(self) -> tuple[int, int, int]:
-        """The plain and seasonal differences taken first, and the period."""
-        return self.differences, 0, 1
+    def held_values(self) -> Mapping[str, float]:
+        """The values that the user fixed."""
+        return {}
 
     @property
-    def targets(self) -> list[str]:
-        """The names in the result's `params`."""
-        centre = "drift" if any(self.lags_differenced[:2]) else "mean"
-        return self._targets() + [centre] * (self.centre != "none")
+    def is_efficient(self) -> bool:
+        """Whether it is as precise as maximum likelihood, which tests of residuals assume."""
+        return True
 
     @property
-    def sound_below(self) -> float:
+    def doubts_one_start(self) -> bool:
+        """Whether a study should search a few of its replications thoroughly."""
+        return False
+
+    @property
+    def default_intervals(self) -> str:
+        return "wald"
+
+    @property
+    def stored_level(self) -> float | None:
+        """The level of the intervals that a study stores, if it is to store any."""
+        return None
+
+    @property
+    def largest_reliable_d(self) -> float:
         """An estimate of d beyond this, after differencing, calls for other options."""
         return math.inf
 
     def check(self, n: int) -> None:
         """Refuse a sample size that this method cannot or should not attempt."""
-        plain, seasonal, period = self.lags_differenced
-        lost = plain + seasonal * period
-        least = self._least(max(n - lost, 1)) + lost
+        lost = self.differencing.lost
+        least = self._least_with_slopes(max(n - lost, 1)) + lost
         if n < least:
             raise InputError(
                 f"{self.name} needs at least {least} observations with these options, and there "
                 f"are {n}. Use a longer series or a smaller model."
             )
 
-    def apply(self, series: Floats, truth: Truth, thorough: bool) -> tuple[Sample, Estimates]:
-        """Fit each row. `thorough` asks for several starts unless the options give a number."""
-        self.check(series.shape[1])
+    def check_holdout(self) -> None:
+        """Refuse to predict a held-out value, if that cannot be done."""
+        if not self.family.predicts_by_autoregression:
+            raise InputError("holdout needs a discrete-time ARFIMA or SARFIMA model. Remove it.")
+        if self.regressors.columns:
+            raise InputError("holdout has no next value for your regressors. Remove one of them.")
+
+    def comparable_options(self, n: int) -> dict[str, Any]:
+        """What smaller models must share with this one, for their likelihoods to be compared."""
+        return {}
+
+    def allows_orders(self, orders: Mapping[str, int]) -> bool:
+        """Whether a smaller model with these orders is identified."""
+        return True
+
+    def fit(self, sample: Any, truth: Truth = None, thorough: bool = False) -> Fit:
+        """Fit one series, or each row of a batch. A row that fails gets the status "error".
+
+        `thorough` asks for several starts, unless the options give their number.
+        """
+        observed = observe(sample, self.takes_gaps, obeys_dates=self.family.times is None)
+        return Fit(self.record(observed, truth, thorough))
+
+    def record(self, observed: Observed, truth: Truth, thorough: bool) -> Record:
+        n = observed.used.shape[1]
+        self.check(n)
         with np.errstate(all="ignore"):
-            working = difference(series, *self.lags_differenced)
-            least = self._least(working.shape[1])
-            sample = standardise(working, self.centre != "none", least, self.takes_gaps)
-            found = self._estimate(sample, truth, thorough)
-            for estimates in (found, *found.others):
-                self._restore_units(estimates, sample)
-        for row in np.flatnonzero(found.status == status.ERROR):
+            least = self._least_with_slopes(n - self.differencing.lost)
+            sample = prepare(observed, self.terms.design(observed), least, self.takes_gaps)
+            estimates = self._estimate(sample, truth, thorough)
+            estimates.restore_units(sample)
+        for row in np.flatnonzero(estimates.status == status.ERROR):
             reason = "the criterion is not finite at the start. Check the series, or give `start`."
             sample.errors.setdefault(int(row), reason)
         if sample.errors:
-            failed = list(sample.errors)
-            found.status[failed] = status.ERROR
-            for values in (found.params, found.se, found.extras, {"": found.loglik}):
-                for column in values.values():
-                    column[failed] = np.nan
-        return sample, found
+            estimates.mark_failed(list(sample.errors))
+        return Record(self, observed, sample, estimates, truth)
 
-    def _restore_units(self, found: Estimates, sample: Sample) -> None:
-        if self.centre != "none" and "mean" not in found.params:
-            found.params["mean"] = np.zeros(len(sample.scale))
-            found.se["mean"] = self._mean_error(found, sample.values.shape[1])
-            found.estimated += ("mean",)
-        for name in UNITS.keys() & found.params.keys():
-            unit = sample.scale ** UNITS[name]
-            found.params[name], found.se[name] = found.params[name] * unit, found.se[name] * unit
-        found.loglik = found.loglik - found.count * np.log(sample.scale)
-        if "mean" in found.params:
-            found.params["mean"] += sample.centre
-        for name, whole in zip(("d", "ds"), self.lags_differenced, strict=False):
-            if whole and name in found.params:
-                found.params[name] = found.params[name] + whole
-        if any(self.lags_differenced[:2]) and "mean" in found.params:
-            found.params["drift"], found.se["drift"] = (
-                found.params.pop("mean"),
-                found.se.pop("mean"),
-            )
+    def cautions(self, sample: Sample, estimates: Estimates) -> Iterator[Caution]:
+        """Reasons to doubt the numbers, each with the rows for which it holds."""
+        if "d" in estimates.params:
+            d = estimates.params["d"] - self.differences
+            yield Caution(cautions.WANDERS, d > self.largest_reliable_d)
 
-    def _mean_error(self, found: Estimates, n: int) -> Floats:
-        """The standard error of the sample mean, where the fitted model gives one."""
-        return np.full(len(found.status), np.nan)
+    def bounds_reached(self, estimates: Estimates, row: int) -> str:
+        """Which parameters are on their bounds, and the remedy."""
+        return "d is on its bound. To move that, set bounds.d."
+
+    def conditional_errors(self, sample: Sample, estimates: Estimates) -> Floats | None:
+        """If the criterion has residuals of its own: them, standardised, above their SDs."""
+        return None
+
+    def _least_with_slopes(self, n: int) -> int:
+        return self._least(n) + len(self.terms.slope_names)
 
     @abstractmethod
-    def _targets(self) -> list[str]: ...
+    def _targets(self) -> list[str]:
+        """Those besides the constant and the regressors."""
 
     @abstractmethod
     def _least(self, n: int) -> int:
@@ -160,9 +252,14 @@ class Method(Options):
     def _estimate(self, sample: Sample, truth: Truth, thorough: bool) -> Estimates: ...
 
 
-def without_likelihood(
-    params: dict[str, Floats], se: dict[str, Floats], n: int, ended: Integers | None = None
-) -> Estimates:
-    first = next(iter(params.values()))
-    ended = np.where(np.isfinite(first), status.CONVERGED if ended is None else ended, status.ERROR)
-    return Estimates(params, se, ended, np.full(len(first), np.nan), n, tuple(params))
+def methods_with(quality: Any) -> list[str]:
+    """The names of mcsim's own methods whose class has this quality."""
+    names = []
+    for name in plugins.names("method"):
+        try:
+            plugin = plugins.find("method", name)
+        except InputError:  # Two packages claim the name, which its own users are told.
+            continue
+        if plugin.is_built_in and quality(plugin.load()):
+            names.append(name)
+    return names

@@ -1,262 +1,299 @@
-"""Methods that search over a model's parameters: starts, the compiled search, standard errors."""
+"""Criteria that are searched over a family's parameters: their options, starts and search."""
 
-import dataclasses
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
-from scipy import special
+from pydantic import Field, field_validator
 
 from mcsim import checks, limits, status
-from mcsim.arrays import Floats
+from mcsim.arrays import Flags, Floats
 from mcsim.errors import InputError
-from mcsim.estimators.coordinates import Block, Coordinates, PartialsBlock, Range, numbered
-from mcsim.estimators.method import Estimates, Method, Order, Truth
+from mcsim.estimators import cautions, coefficients
+from mcsim.estimators.cautions import Caution
+from mcsim.estimators.coordinates import Block, Coordinates, stem_of
+from mcsim.estimators.describing import NORMAL_CONSTANT, Uncertainty, describe, from_information
+from mcsim.estimators.estimates import Estimates
+from mcsim.estimators.families import Family, Linear
+from mcsim.estimators.families.linear import SIGNS
+from mcsim.estimators.method import Method, Order, Truth
+from mcsim.estimators.rivals import SAME_OPTIMUM, CancellingRoots, best_of
 from mcsim.estimators.sample import Sample
-from mcsim.kernels.linalg import invert_each
 from mcsim.kernels.search import Solutions, empty_solutions, minimise_each
 
-STATIONARY: Range = (-0.499, 0.499)
-SAME_OPTIMUM = 2e-3
-
-_NORMAL_CONSTANT = (1 + math.log(2 * math.pi)) / 2
 _SCREENING_LENGTH = 10_000
 _FINALISTS = 3
+_MEMORY = ("d", "ds", "hurst")
 
 
 class Parametric(Method):
-    # The furthest that `bounds`, `fixed` and `arma_bound` may reach.
+    """A criterion implements `search`, for any family that offers what it needs."""
+
+    # Whether `bounds`, `fixed` and `arma_bound` must keep the model stationary.
     needs_stationarity: ClassVar[bool] = False
+    starts_from_moments: ClassVar[bool] = False
 
     ar: Order = 0
     ma: Order = 0
+    arma_bound: Annotated[float, Field(gt=0, le=1000)] = 0.9999
     fixed: dict[str, float] = Field(default_factory=dict)
     bounds: dict[str, tuple[float, float]] = Field(default_factory=dict)
     start: dict[str, float] | Literal["truth"] = Field(default_factory=dict)
     starts: Annotated[int, Field(ge=1, le=limits.STARTS)] | None = None
     max_iterations: Annotated[int, Field(ge=1, le=100_000)] = 500
+    intervals: Literal["wald", "profile", "normal"] | None = None
+    interval_level: Annotated[float, Field(gt=0, lt=1)] = 0.95
+    mean_error: Literal["exact", "asymptotic"] = "exact"
 
     @field_validator("start", mode="before")
     @classmethod
     def _known_start(cls, value: Any) -> Any:
         return checks.one_of("start", value, ["truth"]) if isinstance(value, str) else value
 
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        self._check_options()
-        names = [
-            name for block in self._blocks() for name in block.names if name in self._targets()
-        ]
+    def _check_search(self) -> None:
+        names = [name for block in self._blocks() for name in block.names]
         for name in [*self.fixed, *self.bounds, *(() if self.start == "truth" else self.start)]:
-            checks.one_of("parameter", name, [n for n in names if n != "mean"])
+            checks.one_of("parameter", name, [n for n in names if n in self._targets()])
         for name, (low, high) in self.bounds.items():
             if not low < high:
                 raise InputError(f"bounds.{name} must be [low, high], with low below high.")
-        for name, (low, high) in zip(
-            self.coordinates.names, self.coordinates.bounds.T, strict=True
-        ):
-            least, most = self._domain(name)
+        box = self.coordinates
+        for name, (low, high) in zip(box.names, box.bounds.T, strict=True):
+            least, most = self.family.domain(name, self.needs_stationarity)
             if not least <= low <= high <= most:
                 raise InputError(
                     f"{name} must stay within [{least}, {most}] for {self.name}, after any "
                     "differencing. For a non-stationary series set `differences`, or use css."
                 )
-        self.coordinates.start({} if self.start == "truth" else self._undifferenced(self.start))
-        return self
+        box.start({} if self.start == "truth" else self.differencing.remaining(self.start))
 
-    def _check_options(self) -> None:
-        """Refuse combinations of options that make no sense."""
+    def _family(self) -> Family:
+        return Linear(self.ar, self.ma, arma_bound=self.arma_bound)
 
-    def _domain(self, name: str) -> Range:
-        stem = name.rstrip("0123456789")
-        if stem == "hurst":
-            return 0.001, 0.999
-        if self.needs_stationarity and stem in ("d", "ar"):
-            return (-2.0, 0.4999) if stem == "d" else (-0.9999, 0.9999)
-        return -math.inf, math.inf
+    def _blocks(self) -> list[Block]:
+        return self.family.blocks()
 
-    @property
-    def family(self) -> str:
-        """The name of the fitted model in `MODELS`."""
-        return "arfima"
+    def family_coordinates(self, x: Floats) -> Floats:
+        """Those of the family's `blocks`, from this criterion's."""
+        return x
 
     @cached_property
     def coordinates(self) -> Coordinates:
-        bounds = {name: tuple(pair) for name, pair in self._undifferenced(self.bounds).items()}
-        return Coordinates(self._blocks(), self._undifferenced(self.fixed), bounds)
-
-    def _undifferenced(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        """Options speak of the series' own d; the search sees what differencing leaves."""
-        taken = dict(zip(("d", "ds"), self.lags_differenced, strict=False))
-        return {name: np.subtract(value, taken.get(name, 0)) for name, value in values.items()}
-
-    @abstractmethod
-    def _blocks(self) -> list[Block]: ...
-
-    @abstractmethod
-    def _search(self, sample: Sample, starts: Floats) -> tuple[Solutions, Any]:
-        """Minimise for each row from its start; also return the number of observations used."""
-
-    def _minimise(self, problem: Any, data: Floats, starts: Floats) -> Solutions:
-        out, box = empty_solutions(starts), self.coordinates
-        minimise_each(problem, data, box.bounds, box.free, self.max_iterations, out)
-        return out
-
-    def _minimise_by_gaps(
-        self, problem: Callable[[int], Any], data: Floats, starts: Floats
-    ) -> tuple[Solutions, Any]:
-        """Give each row the problem that suits its number of missing values."""
-        out, missing = empty_solutions(starts), np.isnan(data).sum(axis=1)
-        for gaps in np.unique(missing):
-            rows = missing == gaps
-            found = self._minimise(problem(int(gaps)), data[rows], starts[rows])
-            for whole, part in zip(out, found, strict=True):
-                whole[rows] = part
-        return out, data.shape[1] - missing
+        remaining = self.differencing.remaining
+        bounds = {name: tuple(pair) for name, pair in remaining(self.bounds).items()}
+        return Coordinates(self._blocks(), remaining(self.fixed), bounds)
 
     def _targets(self) -> list[str]:
-        return [name for block in self._blocks() for name in block.names] + ["sigma", "sigma2"]
+        return [*(name for block in self.family.blocks() for name in block.names), "sigma", "sigma2"]
+
+    @property
+    def free_parameters(self) -> list[str]:
+        return self.coordinates.free_names
+
+    @property
+    def held_values(self) -> Mapping[str, float]:
+        return self.fixed
+
+    @property
+    def default_intervals(self) -> str:
+        return self.intervals or "wald"
+
+    @property
+    def stored_level(self) -> float | None:
+        return self.interval_level if self.intervals else None
+
+    @property
+    def largest_reliable_d(self) -> float:
+        # The likelihood of a short random walk peaks just inside the bound, not on it.
+        box = self.coordinates
+        return 0.485 if box.bounds[1, box.names.index("d")] < 0.5 else math.inf
+
+    @property
+    def _short_memory_count(self) -> int:
+        """The free parameters that can give the criterion several optima."""
+        others = (*_MEMORY, "omega", "df", *self.terms.names)
+        return sum(name not in others for name in self.coordinates.free_names)
+
+    @property
+    def doubts_one_start(self) -> bool:
+        is_chosen = self.starts or self.start == "truth" or "max_iterations" in self.model_fields_set
+        return self._short_memory_count > 0 and not is_chosen
 
     def _least(self, n: int) -> int:
-        return 2 * int(self.coordinates.free.sum()) + 6
+        slopes = self.terms.slope_names
+        return 2 * sum(name not in slopes for name in self.coordinates.free_names) + 6
+
+    @abstractmethod
+    def search(self, sample: Sample, starts: Floats, free: Flags) -> Solutions:
+        """Minimise for each row from its start. Coordinates that are not free keep their start."""
+
+    def count(self, sample: Sample) -> Any:
+        """The observations in the likelihood: one number, or one for each row."""
+        return sample.n
+
+    def _minimise(self, problem: Any, data: Floats, starts: Floats, free: Flags) -> Solutions:
+        out = empty_solutions(starts)
+        minimise_each(problem, data, self.coordinates.bounds, free, self.max_iterations, out)
+        return out
 
     def _given_start(self, truth: Truth) -> dict[str, Any]:
         if self.start != "truth":
-            return self._undifferenced(self.start)
+            return self.differencing.remaining(self.start)
         if truth is None:
             raise InputError('start = "truth" works only in a study. Give values: {"d": 0.2}.')
-        known = [name for name in self.coordinates.names if name in truth and name != "mean"]
-        return self._undifferenced({name: truth[name] for name in known})
+        known = [name for name in self._targets() if name in truth and name in self.coordinates.names]
+        return self.differencing.remaining({name: truth[name] for name in known})
 
     def _first_start(self, sample: Sample, truth: Truth) -> Floats:
-        return np.tile(self.coordinates.start(self._given_start(truth)), (len(sample.values), 1))
+        box = self.coordinates
+        x = np.tile(box.start(self._given_start(truth)), (len(sample.values), 1))
+        if self.start or not self.starts_from_moments:
+            return x
+        improved = self.family.moment_start(x.copy(), sample, box)
+        return np.asarray(np.clip(np.where(np.isnan(improved), x, improved), *box.bounds))
 
     def _count_starts(self, sample: Sample, thorough: bool) -> int:
-        box = self.coordinates
-        rivals = sum(
-            free and name[-1].isdigit() for name, free in zip(box.names, box.free, strict=True)
-        )
+        rivals = self._short_memory_count
         return self.starts or (min(8 + 8 * rivals, 40) if thorough and rivals else 1)
 
+    def _cancelling_roots(self) -> CancellingRoots | None:
+        """For the criteria in which d may be any size."""
+        return None
+
     def _estimate(self, sample: Sample, truth: Truth, thorough: bool) -> Estimates:
-        first = self._first_start(sample, truth)
+        box, first, roots = self.coordinates, self._first_start(sample, truth), None
         starts = [first]
         if (count := self._count_starts(sample, thorough)) > 1:
-            starts += [np.broadcast_to(x, first.shape) for x in self.coordinates.spread(count - 1)]
-        if (
-            len(first) == 1
-            and count > _FINALISTS
-            and sample.values.shape[1] > 2 * _SCREENING_LENGTH
-        ):
+            starts += [np.broadcast_to(x, first.shape) for x in box.spread(count - 1)]
+        if len(first) == 1 and count > _FINALISTS and sample.n > 2 * _SCREENING_LENGTH:
             starts = self._screen(sample, starts)
-        results = [self._search(sample, start) for start in starts]
-        best = _best([solutions for solutions, _ in results])
-        found = self._describe(best, results[0][1], sample, truth)
-        if thorough and len(results) > 1:
-            found.others = [self._describe(*result, sample, truth) for result in results]
-        return found
+        results = [self.search(sample, start, box.free) for start in starts]
+        if self._short_memory_count:
+            roots = self._cancelling_roots()
+
+        def score(solutions: Solutions) -> Floats:
+            handicap = roots.handicap(solutions.x) / self.count(sample) if roots else 0.0
+            return np.asarray(solutions.value + handicap)
+
+        best = best_of(results, score)
+        if roots and self.starts != 1 and (count > 1 or not self.start):
+            for rows, x in roots.further_starts(best.x):
+                if rows.any():
+                    trial = Solutions(*(array.copy() for array in best))
+                    fill(trial, rows, self.search(sample.rows(rows), x[rows], box.free))
+                    results.append(trial)
+            best = best_of(results, score)
+        estimates = self.describe(best, sample, truth)
+        if len(results) > 1:
+            assert estimates.searched is not None
+            estimates.searched.rivals = results
+            estimates.searched.shortfalls = [score(rival) - score(best) for rival in results]
+        return estimates
 
     def _screen(self, sample: Sample, starts: list[Floats]) -> list[Floats]:
         """For a long series: the first start, and the best distinct optima of its beginning."""
-        head = dataclasses.replace(sample, values=sample.values[:, :_SCREENING_LENGTH].copy())
-        trials = [self._search(head, start)[0] for start in starts]
+        head = sample.head(_SCREENING_LENGTH)
+        trials = [self.search(head, start, self.coordinates.free) for start in starts]
         finalists: list[Floats] = []
         for trial in sorted(trials, key=lambda trial: np.nan_to_num(trial.value[0], nan=np.inf)):
             if all(np.abs(trial.x - x).max() > SAME_OPTIMUM for x in finalists):
                 finalists.append(trial.x)
         return [starts[0], *finalists[:_FINALISTS]]
 
-    def _information(self, found: Solutions, sample: Sample, truth: Truth) -> tuple[Floats, Floats]:
-        """The information per observation, and the gradient of the profiled log variance."""
-        return found.curvature, found.variance_gradient
-
-    def _log_sigma_shift(self) -> tuple[float, float]:
-        """a and b, where log sigma is half the log variance plus a + b x_0."""
-        return 0.0, 0.0
-
-    def _describe(self, found: Solutions, count: Any, sample: Sample, truth: Truth) -> Estimates:
-        box, targets = self.coordinates, self._targets()
-        information, slope = self._information(found, sample, truth)
-        covariance = invert_each(information, box.free) / np.reshape(count, (-1, 1, 1))
-        constant, tilt = self._log_sigma_shift()
-        slope = slope / 2 + tilt * (np.arange(len(box.free)) == 0)
-        spread = ((covariance * slope[:, None, :]).sum(axis=2) * slope).sum(axis=1)
-        sigma = np.exp(found.log_variance / 2 + constant + tilt * found.x[:, 0])
-        sigma_se = sigma * np.sqrt(0.5 / count + spread)
-        if not box.is_direct:  # The delta method.
-            shifts = 1e-6 * np.eye(len(box.free))
-            around = found.x[:, None, :]
-            jacobian = (box.to_params(around + shifts) - box.to_params(around - shifts)) / 2e-6
-            covariance = jacobian.transpose(0, 2, 1) @ covariance @ jacobian
-        values = box.to_params(found.x).T.copy()
-        errors = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2).T.copy())
-        errors[~box.free] = np.nan
-        params = dict(zip(box.names, values, strict=True)) | {"sigma": sigma, "sigma2": sigma**2}
-        se = dict(zip(box.names, errors, strict=True))
-        se |= {"sigma": sigma_se, "sigma2": 2 * sigma * sigma_se}
-        free = [name for name, is_free in zip(box.names, box.free, strict=True) if is_free]
-        kept = targets + ["mean"] * ("mean" in free)
-        return Estimates(
-            {name: params[name] for name in kept},
-            {name: se[name] for name in kept},
-            found.status.copy(),
-            -count * (found.value + _NORMAL_CONSTANT),
-            count,
-            (*free, "sigma") if "sigma" in targets else tuple(free),
-            covariance[:, box.free][:, :, box.free],
-            found.x,
+    def describe(self, solutions: Solutions, sample: Sample, truth: Truth) -> Estimates:
+        """The estimates at the end of a search, still in the sample's scale."""
+        estimates = describe(
+            self.coordinates,
+            self.family,
+            [*self._targets(), *self.terms.names],
+            solutions,
+            self._uncertainty(solutions, sample, truth),
         )
+        estimates.count, estimates.loglik = self.count(sample), self._loglik(solutions, sample)
+        if self.terms.names:
+            self._add_coefficients(estimates, solutions, sample)
+        return estimates
 
-    def _mean_error(self, found: Estimates, n: int) -> Floats:
-        """From the spectrum's pole at zero: the variance is of order n^(2d - 1)."""
+    def _uncertainty(self, solutions: Solutions, sample: Sample, truth: Truth) -> Uncertainty:
+        information, slope = solutions.curvature, solutions.variance_gradient
+        return from_information(information, slope, self.count(sample), self.coordinates.free)
 
-        def at_one(stem: str, sign: int) -> Any:
-            named = (v for name, v in found.params.items() if name.rstrip("0123456789") == stem)
-            return 1 + sign * sum(named)
-
-        ds = found.params.get("ds", 0.0)
-        d = found.params["d"] + ds
-        gain = at_one("ma", 1) * at_one("sma", 1) / (at_one("ar", -1) * at_one("sar", -1))
-        shape = special.gamma(1 - 2 * d) * special.rgamma(1 + d) * special.rgamma(1 - d)
-        variance = shape / (1 + 2 * d) * n ** (2 * d - 1) * self.lags_differenced[2] ** (-2.0 * ds)
-        error = np.abs(gain) * np.sqrt(self._innovation_variance(found) * variance)
-        return np.where(np.abs(d) < 0.5, error, np.nan)
-
-    def _innovation_variance(self, found: Estimates) -> Floats:
-        return found.params["sigma2"]
-
-
-class Bounded(Parametric):
-    """A search over stationary, invertible ARMA parts."""
-
-    arma_bound: Annotated[float, Field(gt=0, le=1000)] = 0.99
+    def _loglik(self, solutions: Solutions, sample: Sample) -> Floats:
+        return np.asarray(-self.count(sample) * (solutions.value + NORMAL_CONSTANT))
 
     @property
-    def sound_below(self) -> float:
-        # The likelihood of a short random walk peaks just inside the bound, not on it.
-        return 0.485 if self.coordinates.bounds[1, 0] < 0.5 else math.inf
+    def fits_coefficients(self) -> bool:
+        """Whether the criterion estimates the constant and slopes itself, after least squares."""
+        return False
 
-    def _polynomial(self, stem: str, order: int) -> Block:
-        limit, sign = self.arma_bound, 1 if stem.endswith("ma") else -1
-        return PartialsBlock(numbered(stem, order), (-limit, limit), 0.0, (-0.98, 0.98), sign)
+    def coefficients(self, sample: Sample, x: Floats) -> tuple[Floats, Floats]:
+        """What it adds to least squares, and the estimates' covariance over the variance."""
+        covariance = coefficients.of_least_squares(self.family, sample, self.family_coordinates(x))
+        return np.zeros(covariance.shape[:2]), covariance
 
-    def _blocks(self) -> list[Block]:
-        memory = Block(("d",), STATIONARY, 0.0, (-0.45, 0.45))
-        return [memory, self._polynomial("ar", self.ar), self._polynomial("ma", self.ma)]
+    def _add_coefficients(self, estimates: Estimates, solutions: Solutions, sample: Sample) -> None:
+        rows, is_plain = len(solutions.x), not (self.terms.slope_names or self.fits_coefficients)
+        if self.mean_error == "asymptotic" and is_plain:
+            variance = self.family.asymptotic_mean_variance(estimates.params, sample.n)
+            values, covariance = np.zeros((rows, 1)), np.reshape(variance, (-1, 1, 1))
+        else:
+            values, covariance = self.coefficients(sample, solutions.x)
+            covariance = covariance * np.exp(solutions.log_variance)[:, None, None]
+        estimates.add(self.terms.names, values, covariance)
+
+    def bounds_reached(self, estimates: Estimates, row: int) -> str:
+        assert estimates.searched is not None
+        box, x = self.coordinates, estimates.searched.best.x[row]
+        reached = box.free & ((x <= box.bounds[0]) | (x >= box.bounds[1]))
+        texts = []
+        for name in np.array(box.names)[reached].tolist():
+            stem = stem_of(name)
+            if stem in SIGNS and name not in self.bounds:
+                texts.append(
+                    f"The {stem} polynomial has a root at the limit that arma_bound = "
+                    f"{self.arma_bound:g} sets. Lower the order {stem}, or change the differences."
+                )
+            elif box.stands_alone(name) and name != "omega":
+                texts.append(f"{name} is on its bound, which bounds.{name} sets.")
+            else:
+                texts.append(f"{stem} is at the edge of its range.")
+        return " ".join(dict.fromkeys(texts))
+
+    @property
+    def _is_biased_by_the_mean(self) -> bool:
+        return bool(self.terms.names)
+
+    def cautions(self, sample: Sample, estimates: Estimates) -> Iterator[Caution]:
+        yield from super().cautions(sample, estimates)
+        box, searched = self.coordinates, estimates.searched
+        assert searched is not None
+        yield Caution(cautions.SINGULAR, np.isnan(searched.covariance).any(axis=(1, 2)))
+        if self.family.has_constant_variance:
+            yield Caution(cautions.HEAVY_TAILS, cautions.has_heavy_tails(sample.values))
+        memory = [i for i, name in enumerate(box.names) if name in _MEMORY and box.free[i]]
+        if not memory:
+            return
+        x = searched.best.x[:, memory]
+        errors = np.sqrt(searched.covariance[:, memory, memory])
+        if self._is_biased_by_the_mean:
+            # The bias, in standard errors, is about se log(n) for each smooth regressor.
+            smooth = 1 + self.regressors.trend
+            bias = errors.max(axis=1) * math.log(sample.n) * smooth
+            yield Caution(cautions.BIASED, bias > 0.32)
+            total = x.sum(axis=1) - (0.5 if "hurst" in box.names else 0.0)
+            yield Caution(cautions.NEAR_LIMIT, np.abs(total - 0.5) < 2 * errors.max(axis=1))
+        if searched.rivals and self.default_intervals != "profile":
+            is_rivalled = np.zeros(len(x), bool)
+            for rival, shortfall in zip(searched.rivals, searched.shortfalls, strict=True):
+                is_close = shortfall * searched.terms[:, memory[0]] < 1.92
+                is_far = (np.abs(rival.x[:, memory] - x) > 2.5 * errors).any(axis=1)
+                is_rivalled |= (rival.status <= status.ON_BOUND) & is_close & is_far
+            yield Caution(cautions.RIVAL, is_rivalled)
 
 
-def _best(results: list[Solutions]) -> Solutions:
-    """Row by row, the lowest value. A later start must win clearly, and must have converged."""
-    best = results[0]
-    for other in results[1:]:
-        settled, was_settled = other.status <= status.ON_BOUND, best.status <= status.ON_BOUND
-        lower = other.value < best.value - 1e-10
-        wins = (lower & (settled | ~was_settled)) | (settled & ~was_settled)
-        wins |= best.status == status.ERROR
-        pairs = zip(other, best, strict=True)
-        best = Solutions(*(np.where(wins, new.T, old.T).T.copy() for new, old in pairs))
-    return best
+def fill(whole: Solutions, rows: Any, part: Solutions) -> None:
+    for target, source in zip(whole, part, strict=True):
+        target[rows] = source

@@ -1,349 +1,298 @@
 """`Fit`: the one result type of every method."""
 
-import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Literal
 
 import numpy as np
-from scipy import special
 
 from mcsim import checks, limits, status
 from mcsim.arrays import Floats
 from mcsim.errors import InputError
-from mcsim.estimators import prediction
-from mcsim.estimators.css import Conditional
-from mcsim.estimators.method import ORDERS, Method, Truth
-from mcsim.estimators.parametric import SAME_OPTIMUM
-from mcsim.estimators.prediction import Forecast
-from mcsim.estimators.sample import difference
-from mcsim.kernels.css import Filter, residuals_each
-from mcsim.kernels.filters import convolution_table
-from mcsim.kernels.garch import scores_each
-from mcsim.processes import ARFIMAGARCH, CARFIMA, MODELS, Process, polynomials
-from mcsim.processes.linear import LinearProcess
+from mcsim.estimators import intervals, optima, summary
+from mcsim.estimators.fitted_series import FittedSeries, Forecast, holdout_errors
+from mcsim.estimators.record import Record
+from mcsim.processes import Process
 
-_ON_BOUND = "An estimate is on a bound, so its standard error and interval do not apply."
-_NOT_CONVERGED = "The search did not converge. These are its last values."
-_SINGULAR = "The parameters are not identified, so they have no standard errors. Use fewer."
-_WANDERS = (
-    "The series may be non-stationary, and these options then bias d. Try differences = 1 "
-    '(--differences 1), or css with centre = "estimate".'
-)
+IntervalMethod = Literal["wald", "profile", "normal"]
 
 
 class Fit:
-    """Estimates for one series. For a batch, each number is an array with one entry per row.
+    """The estimates for one series or for a batch, as `mcsim.fit` returns them.
 
-    `status` is "converged", "on_bound", "not_converged" or "error". A parameter that was held
-    fixed has a standard error of NaN, and a method without a likelihood has NaN for `loglik`.
+    For a batch, each number is an array with an entry for each row, and ``fit[i]`` is one row.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> fit = mcsim.fit(mcsim.ARFIMA(d=0.2).simulate(1000, rng=1))
+    >>> lower, upper = fit.conf_int()["d"]
+    >>> fit.status, lower < 0.2 < upper
+    ('converged', True)
+    >>> fit.forecast(3).mean.shape
+    (3,)
     """
 
-    def __init__(self, method: Method, series: Floats, truth: Truth, thorough: bool) -> None:
-        # The caller may reuse its array. A plain batch needs no copy: the sample holds its values.
-        keep = series.ndim == 1 or any(method.lags_differenced[:2])
-        self._method, self._series = method, np.atleast_2d(series.copy() if keep else series)
-        self._sample, self._found = method.apply(self._series, truth, thorough)
-        self._row: int | slice = 0 if series.ndim == 1 else slice(None)
-        self._cache: dict[Any, Any] = {}  # Work that several tests of this fit share.
+    def __init__(self, record: Record, row: int | None = None) -> None:
+        # These two serve the toolkit's own tests and plots. They may change between releases.
+        self.record = record
+        self.row = row if record.observed.is_batch else 0
 
     def __getitem__(self, row: int) -> "Fit":
         """One row of a batch."""
-        if isinstance(self._row, int):
+        if self.row is not None:
             raise TypeError("this fit has one series, so it has no rows. Use fit.params[name].")
-        one = object.__new__(Fit)
-        one._method, one._series, one._sample = self._method, self._series, self._sample
-        one._found, one._cache, one._row = self._found, self._cache, range(len(self._series))[row]
-        return one
-
-    def _pick(self, values: Any) -> Any:
-        chosen = np.broadcast_to(values, len(self._series))[self._row]
-        return np.array(chosen) if isinstance(self._row, slice) else chosen.item()
-
-    def _pick_all(self, columns: Mapping[str, Floats]) -> dict[str, Any]:
-        return {name: self._pick(values) for name, values in columns.items()}
-
-    @property
-    def method(self) -> str:
-        return self._method.name
-
-    @property
-    def orders(self) -> dict[str, int]:
-        """The model's orders that are not zero."""
-        return {name: order for name in ORDERS if (order := getattr(self._method, name, 0))}
-
-    @property
-    def params(self) -> dict[str, Any]:
-        return self._pick_all(self._found.params)
-
-    @property
-    def se(self) -> dict[str, Any]:
-        return self._pick_all(self._found.se)
-
-    @property
-    def loglik(self) -> Any:
-        return self._pick(self._found.loglik)
-
-    @property
-    def nobs(self) -> Any:
-        """The observations in the likelihood, without missing values and lost lags."""
-        return self._pick(self._found.count)
-
-    @property
-    def aic(self) -> Any:
-        return -2 * self.loglik + 2 * len(self._found.estimated)
-
-    @property
-    def bic(self) -> Any:
-        return -2 * self.loglik + self._pick(np.log(self._found.count)) * len(self._found.estimated)
-
-    @property
-    def status(self) -> Any:
-        return self._pick(np.array(status.NAMES)[self._found.status])
-
-    @property
-    def converged(self) -> Any:
-        """Whether the search reached an optimum, inside the bounds or on one."""
-        return self._pick(self._found.status <= status.ON_BOUND)
-
-    @property
-    def on_bound(self) -> Any:
-        return self._pick(self._found.status == status.ON_BOUND)
-
-    @property
-    def message(self) -> Any:
-        """What the status means for this fit, or another reason for caution; else empty."""
-        found, rows = self._found, len(self._series)
-        d = found.params.get("d", np.zeros(rows)) - self._method.differences
-        singular = (
-            np.zeros(rows, bool)
-            if found.covariance is None
-            else np.isnan(found.covariance).any(axis=(1, 2))
-        )
-        cautions = {
-            _ON_BOUND: found.status == status.ON_BOUND,
-            _NOT_CONVERGED: found.status == status.NOT_CONVERGED,
-            _SINGULAR: singular,
-            _WANDERS: d > self._method.sound_below,
-        }
-        texts = [
-            self._sample.errors.get(row)
-            or " ".join(t for t, holds in cautions.items() if holds[row])
-            for row in range(rows)
-        ]
-        return self._pick(np.array(texts))
-
-    @property
-    def other_optima(self) -> list[dict[str, Any]]:
-        """The `params` and `loglik` of the other local optima that the starts found, best first."""
-        seen: list[Any] = [self._found.x]
-        optima: list[dict[str, Any]] = []
-        for other in sorted(self._found.others, key=lambda other: -np.nan_to_num(other.loglik[0])):
-            distinct = all(np.abs(other.x - x).max() > SAME_OPTIMUM for x in seen)
-            lower = other.loglik[0] < (optima[-1]["loglik"] if optima else self.loglik) - 1e-4
-            if other.status[0] <= status.ON_BOUND and distinct and lower:
-                seen.append(other.x)
-                optima.append(
-                    {"params": self._pick_all(other.params), "loglik": other.loglik.item()}
-                )
-        return optima
-
-    def columns(self) -> dict[str, Any]:
-        """All that a study stores of this fit, by column."""
-        values = self.params | self._pick_all(self._found.extras)
-        values["status"] = self._pick(self._found.status)
-        values |= {f"{name}_se": error for name, error in self.se.items()}
-        values |= {"loglik": self.loglik, "aic": self.aic, "bic": self.bic}
-        if errors := self._sample.errors:
-            texts = [errors.get(row, "") for row in range(len(self._series))]
-            values["message"] = self._pick(np.array(texts))
-        return values
-
-    def holdout_errors(self, following: Any) -> Any:
-        """The error in predicting one more value, by the infinite autoregression."""
-        self._method.check_holdout()
-        return self._pick(self._last_errors(np.broadcast_to(following, len(self._series))))
-
-    def conf_int(self, level: float = 0.95) -> dict[str, tuple[Any, Any]]:
-        """Normal intervals from the standard errors."""
-        z, se = _critical_value(level), self.se
-        return {name: (x - z * se[name], x + z * se[name]) for name, x in self.params.items()}
-
-    @property
-    def model(self) -> Process:
-        """The fitted process. A semiparametric fit gives fractional noise."""
-        return self._build(self._single().params)
-
-    @cached_property
-    def residuals(self) -> Floats:
-        """Standardised one-step errors of the series, after any differencing."""
-        if isinstance(self._method, Conditional):
-            return self._conditional_residuals()[0][self._row]
-        if isinstance(self._row, slice):
-            blank = np.full(self._sample.values.shape[1], np.nan)
-            rows = range(len(self._series))
-            return np.array(
-                [blank if i in self._sample.errors else self[i].residuals for i in rows]
-            )
-        model, series = self._working_model(), self._centred()
-        if self._is_exact(model, series):
-            return prediction.exact_residuals(model, series, self._times)
-        assert isinstance(model, LinearProcess)
-        return prediction.filter_residuals(model, series) / model.params["sigma"]
-
-    def forecast(self, steps: int = 1, level: float = 0.95) -> Forecast:
-        """Forecasts of the series itself, 1 to `steps` ahead, with normal intervals."""
-        steps, z = checks.whole("steps", steps, 1, limits.FORECAST_STEPS), _critical_value(level)
-        if isinstance(self._row, slice):
-            blank, failed = np.full((4, steps), np.nan), self._sample.errors
-            rows = range(len(self._series))
-            each = [blank if i in failed else self[i].forecast(steps, level) for i in rows]
-            return Forecast(*np.swapaxes(each, 0, 1))
-        # A GARCH forecast needs no finite variance, so its mean equation is built alone.
-        model, series = (
-            self._working_model("arfima" if self.method == "garch_ml" else None),
-            self._centred(),
-        )
-        if self._is_exact(model, series):
-            mean, covariance = prediction.exact_forecast(model, series, self._times, steps)
-        else:
-            assert isinstance(model, LinearProcess)
-            mean, response = prediction.filter_forecast(model, series, steps)
-            covariance = (response * self._future_variances(model, steps)) @ response.T
-        mean, covariance = self._undo_differences(mean + self._centre(), covariance)
-        se = np.sqrt(np.diag(covariance))
-        return Forecast(mean, se, mean - z * se, mean + z * se)
+        return Fit(self.record, range(len(self.record))[row])
 
     def __repr__(self) -> str:
-        if isinstance(self._row, slice):
-            return f"<Fit: {self.method}, {len(self._series)} series>"
+        if self.row is None:
+            return f"<Fit: {self.method}, {len(self.record)} series>"
         se = self.se
         lines = [f"{name:>8} {x:12.6g}  (se {se[name]:.3g})" for name, x in self.params.items()]
         head = f"Fit by {self.method}: n = {self.nobs}, loglik = {self.loglik:.3f}, {self.status}"
         return "\n".join([head, *lines, self.message]).rstrip()
 
-    def _single(self) -> Self:
-        if isinstance(self._row, slice):
-            raise InputError("this needs one series. Choose a row of the batch: fit[0].")
-        if self._row in self._sample.errors:
-            raise InputError(f"this row was not fitted: {self._sample.errors[self._row]}")
-        return self
+    def _pick(self, values: Any) -> Any:
+        return self.record.pick(values, self.row)
 
-    def _build(self, params: dict[str, Any], family: str | None = None) -> Process:
-        method = self._method
-        kind = MODELS[family or str(getattr(method, "family", "arfima"))]
-        params = params | {name: getattr(method, name, None) for name in ("period", "step")}
-        if "sigma" not in params and kind is not ARFIMAGARCH:
-            noise = kind.from_params({"d": self.params.get("d", 0) - method.differences})
-            assert isinstance(noise, LinearProcess)
-            params["sigma"] = math.sqrt(
-                (prediction.filter_residuals(noise, self._centred()) ** 2).mean()
-            )
-        try:
-            return kind.from_params({k: v for k, v in params.items() if kind.accepts(k)})
-        except InputError as error:
-            raise InputError(f"the estimates are not a valid model: {error}") from None
+    def _pick_all(self, columns: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: self._pick(values) for name, values in columns.items()}
 
-    def _working_model(self, family: str | None = None) -> Process:
-        """The model of the differenced, centred series."""
-        params = {k: v for k, v in self._single().params.items() if k not in ("mean", "drift")}
-        for name, whole in zip(("d", "ds"), self._method.lags_differenced, strict=False):
-            if name in params:
-                params[name] -= whole
-        return self._build(params, family)
-
-    def _centre(self) -> float:
-        params, method, sample = self.params, self._method, self._sample
-        wanders = params.get("d", 0) - method.differences > 0.5 and method.centre == "sample"
-        if wanders and not isinstance(method, Conditional):  # It has no mean, only a first value.
-            return float(
-                sample.centre[self._row] + sample.scale[self._row] * sample.values[self._row, 0]
-            )
-        return float(params.get("mean", params.get("drift", 0.0)))
-
-    def _centred(self) -> Floats:
-        sample, row = self._sample, self._row
-        return np.asarray(
-            sample.values[row] * sample.scale[row] + (sample.centre[row] - self._centre())
-        )
+    @cached_property
+    def _one(self) -> FittedSeries:
+        return FittedSeries(self.record, self.record.single(self.row))
 
     @property
-    def _times(self) -> Floats | None:
-        times = getattr(self._method, "times", None)
-        return None if times is None else np.array(times) / getattr(self._method, "step", 1.0)
+    def method(self) -> str:
+        """The method's name."""
+        return self.record.method.label
 
-    def _is_exact(self, model: Process, series: Floats) -> bool:
-        if isinstance(model, CARFIMA) or np.isnan(series).any():
-            return True
-        assert isinstance(model, LinearProcess)
-        short = len(series) <= prediction.LONGEST_EXACT
-        return self._method.exact_predictor and short and not any(model._differences())
+    @property
+    def orders(self) -> dict[str, int]:
+        """The model's orders that are not zero."""
+        return {name: order for name, order in self.record.method.family.orders.items() if order}
 
-    def _conditional_residuals(self) -> tuple[Floats, Floats]:
-        """For every row, the standardised residuals and their variances in the sample's scale."""
-        if "residuals" not in self._cache:
-            method, x, values = self._method, self._found.x, self._sample.values
-            assert isinstance(method, Conditional) and x is not None
-            held = np.zeros(x.shape[1], bool)
-            if problem := getattr(method, "problem", None):
-                z, h = (a[:, 0] for a in scores_each(problem(values.shape[1]), values, x, held))
-            else:
-                e = residuals_each(method.filter(values.shape[1]), values, x, held)[:, 0]
-                h = (e**2).mean(axis=1, keepdims=True)
-                z = e / np.sqrt(h)
-            z[list(self._sample.errors)] = np.nan
-            self._cache["residuals"] = z, h
-        return tuple(self._cache["residuals"])
+    @property
+    def series(self) -> Floats:
+        """The values that were fitted, in time order and before any differencing."""
+        values = self.record.observed.used
+        return np.array(values if self.row is None else values[self.row])
 
-    def _future_variances(self, model: LinearProcess, steps: int) -> Floats:
-        if self.method != "garch_ml":
-            return np.full(steps, model._innovation_variance())
-        z, h = (values[self._row] for values in self._conditional_residuals())
-        h = h * self._sample.scale[self._row] ** 2
-        squares, variances, params = list(z**2 * h), list(h), self.params
-        alpha, beta = ([x for k, x in params.items() if k.startswith(s)] for s in ("alpha", "beta"))
-        for _ in range(steps):
-            expected = params["omega"] + sum(a * squares[-i] for i, a in enumerate(alpha, 1))
-            expected += sum(b * variances[-j] for j, b in enumerate(beta, 1))
-            squares.append(expected)
-            variances.append(expected)
-        return np.array(variances[-steps:])
+    @property
+    def params(self) -> dict[str, Any]:
+        """The estimates by name. d and ds include the whole differences that were taken."""
+        return self._pick_all(self.record.estimates.params)
 
-    def _undo_differences(self, mean: Floats, covariance: Floats) -> tuple[Floats, Floats]:
-        plain, seasonal, period = self._method.lags_differenced
-        lost, steps = plain + seasonal * period, len(mean)
-        if not lost:
-            return mean, covariance
-        latest = self._series[self._row][-lost:]
-        if np.isnan(latest).any():
-            raise InputError(f"differenced forecasts need the last {lost} values. Trim the gaps.")
-        mean = mean - difference(np.append(latest, np.zeros(steps)), plain, seasonal, period)
+    @property
+    def se(self) -> dict[str, Any]:
+        """The standard errors by name; NaN for a parameter that was held fixed."""
+        return self._pick_all(self.record.estimates.se)
 
-        def integrate(values: Floats) -> Floats:
-            return polynomials.cumulate(
-                polynomials.cumulate(values.copy(), plain), seasonal, period
-            )
+    @property
+    def cov(self) -> Any:
+        """The covariance matrix of the estimated parameters, as a labelled DataFrame.
 
-        return integrate(mean), integrate(integrate(covariance).T)
+        For a batch the rows are labelled by series too, so that ``cov.loc[i]`` is one matrix.
+        """
+        import pandas as pd
 
-    def _last_errors(self, following: Floats) -> Floats:
-        """Each row's error in predicting one more value by its infinite autoregression."""
-        method, params, rows = self._method, self._found.params, len(self._series)
-        plain, seasonal, period = method.lags_differenced
-        series = difference(np.column_stack([self._series, following]), plain, seasonal, period)
-        stems = ("ar", "ma", "sar", "sma")
-        parts = [[v for name, v in params.items() if name.rstrip("0123456789") == s] for s in stems]
-        zero = np.zeros(rows)
-        centre = params.get("mean", params.get("drift", zero))
-        memory = [
-            params.get("d", zero + plain) - plain,
-            params.get("ds", zero + seasonal) - seasonal,
-        ]
-        x = np.column_stack([centre, *memory, *(column for part in parts for column in part)])
-        p, q, sp, sq = map(len, parts)
-        model = Filter((p, q, sp, sq), period, convolution_table(series.shape[1]))
-        return residuals_each(model, series, x, np.zeros(x.shape[1], bool))[:, 0, -1].copy()
+        names, matrices = list(self.record.estimates.estimated), self.record.estimates.covariance
+        if self.row is not None:
+            return pd.DataFrame(matrices[self.row].copy(), names, names)
+        index = pd.MultiIndex.from_product([range(len(matrices)), names])
+        return pd.DataFrame(matrices.reshape(len(index), -1).copy(), index, names)
 
+    @property
+    def pvalues(self) -> dict[str, Any]:
+        """The two-sided Wald p-value of each parameter against zero."""
+        return self._pick_all(intervals.pvalues(self.record))
 
-def _critical_value(level: float) -> float:
-    return float(special.ndtri((1 + checks.probability("level", level)) / 2))
+    @property
+    def loglik(self) -> Any:
+        """The log-likelihood with all its constants; NaN for a method without one."""
+        return self._pick(self.record.estimates.loglik)
+
+    @property
+    def nobs(self) -> Any:
+        """The observations in the likelihood, without missing values and lost lags."""
+        return self._pick(self.record.estimates.count)
+
+    @property
+    def aic(self) -> Any:
+        """Akaike's criterion. It counts sigma, and the mean unless that is taken as zero."""
+        return self._criterion("aic", 2)
+
+    @property
+    def bic(self) -> Any:
+        """Schwarz's criterion, which counts the same parameters."""
+        return self._criterion("bic", np.log(self.record.estimates.count))
+
+    def _criterion(self, name: str, penalty: Any) -> Any:
+        estimates = self.record.estimates
+        computed = -2 * estimates.loglik + penalty * len(estimates.estimated)
+        return self._pick(estimates.extras.get(name, computed))
+
+    @property
+    def status(self) -> Any:
+        """One of "converged", "on_bound", "not_converged" and "error"."""
+        return self._pick(np.array(status.NAMES)[self.record.estimates.status])
+
+    @property
+    def converged(self) -> Any:
+        """Whether the search reached an optimum, inside the bounds or on one."""
+        return self._pick(self.record.estimates.status <= status.ON_BOUND)
+
+    @property
+    def on_bound(self) -> Any:
+        """Whether an estimate lies on a bound of the search."""
+        return self._pick(self.record.estimates.status == status.ON_BOUND)
+
+    @property
+    def message(self) -> Any:
+        """What the status means for this fit, and any reason for caution; else empty."""
+        if self.row is not None:
+            return self.record.message(self.row)
+        return np.array([self.record.message(row) for row in range(len(self.record))])
+
+    @property
+    def other_optima(self) -> list[dict[str, Any]]:
+        """The ``params`` and ``loglik`` of the other optima that the starts found, best first."""
+        return [] if self.row is None else optima.others(self.record, self.row)
+
+    @property
+    def model(self) -> Process:
+        """The fitted process. A semiparametric fit gives fractional noise."""
+        return self._one.model()
+
+    def conf_int(
+        self, level: float = 0.95, method: IntervalMethod | None = None
+    ) -> dict[str, tuple[Any, Any]]:
+        """Confidence intervals.
+
+        Parameters
+        ----------
+        level : float
+            Their coverage.
+        method : {"wald", "profile", "normal"}, optional
+            "wald" is the estimate plus or minus a multiple of its standard error. For the mean
+            and the slopes the multiple is Student's, which allows for the uncertainty in d;
+            "normal" uses the normal law there too. "profile" inverts the likelihood-ratio test.
+            The default is "profile" for modified_profile, and otherwise "wald".
+
+        Returns
+        -------
+        dict
+            The lower and the upper limit, by parameter.
+
+        Notes
+        -----
+        sigma, the mean, the slopes, and all but the last coefficient of a polynomial in a
+        stationary search have no profile. They get Wald's interval.
+        """
+        level = checks.probability("level", level)
+        chosen = method or self.record.method.default_intervals
+        checks.one_of("interval method", chosen, intervals.METHODS)
+        if chosen == "profile" and self.record.estimates.searched is None:
+            raise InputError(f"{self.method} has no likelihood to profile. Drop the method.")
+        ends = self.record.shared((level, chosen), lambda: intervals.limits(self.record, level, chosen))
+        return {name: (self._pick(low), self._pick(high)) for name, (low, high) in ends.items()}
+
+    def _by_row(self, own: int, compute: Callable[[FittedSeries], Floats]) -> Floats:
+        """One of the criterion's own two series if it has them, or else the predictor's."""
+        record = self.record
+        if record.conditional_errors is not None:
+            values = record.conditional_errors[own]
+            return record.observed.padded(values if self.row is None else values[self.row])
+        if self.row is not None:
+            return record.observed.padded(compute(self._one))
+        values = np.full(record.sample.values.shape, np.nan)
+        for row in set(range(len(record))) - record.sample.errors.keys():
+            values[row] = compute(FittedSeries(record, row))
+        return record.observed.padded(values)
+
+    @cached_property
+    def residuals(self) -> Floats:
+        """Standardised one-step errors; NaN at a missing value. Differencing loses the first."""
+        return self._by_row(0, lambda one: one.predictor.residuals())
+
+    @cached_property
+    def volatility(self) -> Floats:
+        """The standard deviation of each one-step error: for GARCH, the fitted volatility."""
+        return self._by_row(1, lambda one: one.predictor.deviations())
+
+    @cached_property
+    def fitted(self) -> Floats:
+        """One-step predictions of the series itself, at the times of the `residuals`."""
+        values = self.record.observed.values[:, self.record.sample.differencing.lost :]
+        observed = values if self.row is None else values[self.row]
+        return np.asarray(observed - self.residuals * self.volatility)
+
+    def forecast(self, steps: int = 1, level: float = 0.95, regressors: Any = None) -> Forecast:
+        """Forecast the series itself.
+
+        Parameters
+        ----------
+        steps : int
+            How far ahead.
+        level : float
+            The coverage of the intervals, which take the estimates as true.
+        regressors : array, DataFrame or dict, optional
+            The next `steps` rows of the fit's own columns. A trend and dummies need none.
+
+        Returns
+        -------
+        Forecast
+            A named tuple of ``mean``, ``se``, ``lower`` and ``upper``, with ``to_frame()``.
+        """
+        steps = checks.whole("steps", steps, 1, limits.FORECAST_STEPS)
+        level = checks.probability("level", level)
+        if self.row is not None:
+            return self._one.forecast(steps, level, regressors)
+        bands = np.full((4, len(self.record), steps), np.nan)
+        for row in set(range(len(self.record))) - self.record.sample.errors.keys():
+            bands[:, row] = FittedSeries(self.record, row).forecast(steps, level, regressors)
+        return Forecast(*bands)
+
+    def holdout_errors(self, following: Any) -> Any:
+        """The error in predicting one more value, `following`, by the infinite autoregression."""
+        self.record.method.check_holdout()
+        return self._pick(holdout_errors(self.record, np.broadcast_to(following, len(self.record))))
+
+    def to_frame(self) -> Any:
+        """A DataFrame of ``observed``, ``fitted``, ``residual`` and ``volatility``, by date."""
+        import pandas as pd
+
+        observed = self.record.observed.values[self.record.single(self.row)]
+        lost = np.full(len(observed) - len(self.residuals), np.nan)
+        rest = {"fitted": self.fitted, "residual": self.residuals, "volatility": self.volatility}
+        table = {"observed": observed} | {name: np.append(lost, x) for name, x in rest.items()}
+        return pd.DataFrame(table, self.record.observed.index)
+
+    def to_dict(self, level: float = 0.95) -> dict[str, Any]:
+        """The numbers of `summary`, under the names of this class's members."""
+        self.record.single(self.row)
+        names = "method orders nobs params se pvalues loglik aic bic status converged on_bound"
+        facts = {name: getattr(self, name) for name in [*names.split(), "message", "other_optima"]}
+        facts |= {"level": level, "intervals": self.record.method.default_intervals}
+        return facts | {"conf_int": self.conf_int(level)}
+
+    def summary(self, level: float = 0.95) -> str:
+        """A table of the estimates with their errors, intervals and p-values, and any caution."""
+        return summary.render(self.to_dict(level))
+
+    def columns(self) -> dict[str, Any]:
+        """All that a study stores of this fit, by column."""
+        record = self.record
+        values = self.params | self._pick_all(record.estimates.extras)
+        values["status"] = self._pick(record.estimates.status)
+        values |= {f"{name}_se": error for name, error in self.se.items()}
+        values |= {"loglik": self.loglik, "aic": self.aic, "bic": self.bic}
+        if level := record.method.stored_level:
+            for name, ends in self.conf_int(level).items():
+                values[f"{name}_lower"], values[f"{name}_upper"] = ends
+        if errors := record.sample.errors:
+            texts = [errors.get(row, "") for row in range(len(record))]
+            values["message"] = self._pick(np.array(texts))
+        if record.cautions.any():
+            values["caution"] = self._pick(record.cautions)
+        return values

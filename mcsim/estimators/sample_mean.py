@@ -4,7 +4,8 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from mcsim.estimators.method import Estimates, Method, Truth, without_likelihood
+from mcsim.estimators.estimates import Estimates, without_likelihood
+from mcsim.estimators.method import Method, Truth
 from mcsim.estimators.sample import Sample
 
 
@@ -22,5 +23,5 @@ class SampleMean(Method):
         return 2
 
     def _estimate(self, sample: Sample, truth: Truth, thorough: bool) -> Estimates:
-        rows, n = sample.values.shape
-        return without_likelihood({"mean": np.zeros(rows)}, {"mean": np.full(rows, np.nan)}, n)
+        zeros = {name: np.zeros(len(sample.values)) for name in self.terms.names}
+        return without_likelihood(zeros, np.nan, sample.n)

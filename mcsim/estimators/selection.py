@@ -2,25 +2,47 @@
 
 import itertools
 import math
-from typing import Any
+from typing import Any, Literal
 
 from mcsim import checks, limits
 from mcsim.errors import InputError
-from mcsim.estimators import Fit, fit
+from mcsim.estimators.fitting import fit
 from mcsim.estimators.method import ORDERS
-from mcsim.estimators.sample import as_series
+from mcsim.estimators.observed import as_series
+from mcsim.estimators.result import Fit
 
 
 def select_order(
-    series: Any, method: str = "exact_ml", criterion: str = "aic", **options: Any
+    series: Any, method: str = "exact_ml", criterion: Literal["aic", "bic"] = "aic", **options: Any
 ) -> list[Fit]:
-    """Fit every order up to those given in the options; return the fits, best first.
+    """Fit every order up to those given, and rank the fits.
 
-    Fits that did not converge come last. `fit.orders` tells them apart.
+    Parameters
+    ----------
+    series : array_like or pandas.Series
+        One series.
+    method : str
+        A method that has a likelihood.
+    criterion : {"aic", "bic"}
+        What ranks them.
+    **options
+        As for `fit`. ``ar``, ``ma``, ``sar``, ``sma``, ``alpha`` and ``beta`` are the largest
+        orders to try.
+
+    Returns
+    -------
+    list of Fit
+        Best first, with those that did not converge last. ``fit.orders`` tells them apart.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> y = mcsim.ARFIMA(d=0.2, ar=[-0.6]).simulate(1000, rng=0)
+    >>> mcsim.select_order(y, "exact_ml", "bic", ar=2)[0].orders
+    {'ar': 1}
     """
     checks.one_of("criterion", criterion, ("aic", "bic"))
-    values = as_series(series)
-    if values.ndim != 1:
+    if as_series(series).ndim != 1:
         raise InputError("order selection takes one series.")
     largest = {
         name: checks.whole(name, options[name], 0, limits.MODEL_ORDER)
@@ -29,17 +51,13 @@ def select_order(
     }
     count = math.prod(order + 1 for order in largest.values())
     limits.require_at_most("the number of candidate models", count, 1000, "Lower the orders.")
-    fits = [fit(values, method, **options)]
-    if math.isnan(fits[0].loglik):
+    fits = [fit(series, method, **options)]
+    if math.isnan(getattr(fits[0], criterion)):
         raise InputError(f"{method} has no likelihood, so it cannot select orders. Use exact_ml.")
-    continuous = getattr(fits[0]._method, "is_continuous", False)
-    shared = options | ({"model": "carfima"} if continuous else {})
-    if method == "ar_distance":  # One autoregression, so that all likelihoods cover one sample.
-        shared["m"] = fits[0]._method._lags(len(values) - options.get("differences", 0))  # type: ignore[attr-defined]
+    record = fits[0].record
+    shared = options | record.method.comparable_options(record.sample.n)
     for choice in itertools.product(*(range(order + 1) for order in largest.values())):
         orders = dict(zip(largest, choice, strict=True))
-        alpha, beta = orders.get("alpha", 0), orders.get("beta", 0)
-        identified = not beta or alpha > (beta if continuous else 0)
-        if identified and orders != largest:
-            fits.append(fit(values, method, **shared | orders))
-    return sorted(fits, key=lambda found: (not found.converged, getattr(found, criterion)))
+        if orders != largest and record.method.allows_orders(orders):
+            fits.append(fit(series, method, **shared | orders))
+    return sorted(fits, key=lambda each: (not each.converged, getattr(each, criterion)))

@@ -1,15 +1,21 @@
 """Estimators of d from the m lowest Fourier frequencies: GPH and local Whittle."""
 
 import math
-from typing import Annotated, ClassVar, Literal
+from collections.abc import Callable, Iterator
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field, field_validator
+from scipy import special
 
 from mcsim.arrays import Floats, Integers
 from mcsim.errors import InputError
-from mcsim.estimators.method import Estimates, Method, Truth, without_likelihood
-from mcsim.estimators.sample import Sample, periodogram
+from mcsim.estimators import cautions, periodogram
+from mcsim.estimators.cautions import Caution
+from mcsim.estimators.estimates import Estimates, without_likelihood
+from mcsim.estimators.method import Method, Truth
+from mcsim.estimators.periodogram import CORRELATIONS, Ordinates, TaperName, TaperOption
+from mcsim.estimators.sample import Sample
 from mcsim.kernels.search import empty_solutions, minimise_each
 from mcsim.kernels.whittle import SarfimaSpectrum, WhittleLikelihood
 
@@ -20,7 +26,11 @@ class Semiparametric(Method):
     m: Annotated[int, Field(ge=2)] | None = None
 
     @property
-    def sound_below(self) -> float:
+    def is_efficient(self) -> bool:
+        return False
+
+    @property
+    def largest_reliable_d(self) -> float:
         return 0.9  # Beyond d = 1 the periodogram's estimates tend to 1.
 
     def _bandwidth(self, n: int) -> int:
@@ -34,7 +44,50 @@ class Semiparametric(Method):
         return max(2 * self._bandwidth(n) + 1, 8)
 
 
-class Gph(Semiparametric):
+class Tapered(Semiparametric):
+    """A taper makes the estimate valid up to d = 1.5, at some cost in precision.
+
+    "hurvich_chen" tapers the differences, and so also ignores a linear trend. "cosine" leaves out
+    the first frequency, into which frequency zero leaks.
+    """
+
+    taper: TaperOption = "none"
+
+    @property
+    def largest_reliable_d(self) -> float:
+        return super().largest_reliable_d if self.taper == "none" else 1.45
+
+    @property
+    def _differences_by_taper(self) -> int:
+        return int(self.taper == "hurvich_chen")
+
+    def _least(self, n: int) -> int:
+        if self.taper == "none":
+            return super()._least(n)
+        return max(2 * self._bandwidth(n) + 3, 16)
+
+    def _ordinates(self, sample: Sample) -> Ordinates:
+        m = self._bandwidth(sample.n)
+        if self.taper == "hurvich_chen":
+            return periodogram.hurvich_chen(sample.values, m)
+        if self.taper == "none":
+            return periodogram.periodogram(sample.values, m)
+        frequencies, values = periodogram.periodogram(periodogram.cosine_bell(sample.values), m + 1)
+        return Ordinates(frequencies[1:], values[:, 1:])
+
+
+def slope_variance(
+    regressor: Floats, taper: TaperName, covariance: Callable[[float], Any] = float
+) -> float:
+    """Of a regression on the frequencies, given the terms' covariance at each correlation."""
+    x = regressor - regressor.mean()
+    total = covariance(1.0) * (x @ x)
+    for lag, correlation in enumerate(CORRELATIONS[taper], 1):
+        total += 2 * covariance(correlation) * (x[lag:] @ x[:-lag])
+    return float(total / (x @ x) ** 2)
+
+
+class Gph(Tapered):
     """Geweke and Porter-Hudak's log-periodogram regression. m defaults to floor(n^0.5).
 
     The standard error uses the known variance of the errors, pi^2 / 6.
@@ -44,19 +97,25 @@ class Gph(Semiparametric):
     default_exponent: ClassVar[float] = 0.5
 
     def _estimate(self, sample: Sample, truth: Truth, thorough: bool) -> Estimates:
-        rows, n = sample.values.shape
-        frequencies, ordinates = periodogram(sample.values, self._bandwidth(n))
-        regressor = -2 * np.log(2 * np.sin(frequencies / 2))
+        frequencies, ordinates = self._ordinates(sample)
+        is_folded = self.taper == "hurvich_chen"
+        regressor = -2 * np.log(frequencies if is_folded else 2 * np.sin(frequencies / 2))
         regressor -= regressor.mean()
-        squares = (regressor**2).sum()
-        d = (np.log(ordinates) * regressor).sum(axis=1) / squares
-        return without_likelihood({"d": d}, {"d": np.full(rows, np.pi / np.sqrt(6 * squares))}, n)
+        d = (np.log(ordinates) * regressor).sum(axis=1) / (regressor**2).sum()
+        # The covariance of two log ordinates is the dilogarithm of their correlation.
+        variance = slope_variance(regressor, self.taper, lambda rho: special.spence(1 - rho))
+        return without_likelihood({"d": d + self._differences_by_taper}, variance, sample.n)
 
 
 class BoundedMemory(Semiparametric):
-    """m defaults to floor(n^0.65). The standard error is the asymptotic 1 / (2 sqrt(m))."""
+    """m defaults to floor(n^0.65).
+
+    The standard error is Hurvich and Chen's finite sum. errors = "asymptotic" gives its limit,
+    1 / (2 sqrt(m)), which is too small.
+    """
 
     bounds: dict[Literal["d"], tuple[float, float]] = Field(default_factory=dict)
+    errors: Literal["information", "asymptotic"] = "information"
 
     @field_validator("bounds")
     @classmethod
@@ -70,20 +129,45 @@ class BoundedMemory(Semiparametric):
         low, high = self.bounds.get("d", (self.differences - 1.0, self.differences + 2.2))
         return low - self.differences, high - self.differences
 
-    def _found(self, d: Floats, ended: Integers, n: int) -> Estimates:
-        error = np.full(len(d), 0.5 / math.sqrt(self._bandwidth(n)))
-        return without_likelihood({"d": d}, {"d": error}, n, ended)
+    def _variance(self, frequencies: Floats, taper: TaperName) -> float:
+        if self.errors == "asymptotic":
+            return (1 + 2 * sum(CORRELATIONS[taper])) / (4 * len(frequencies))
+        return slope_variance(2 * np.log(frequencies), taper)
+
+    def cautions(self, sample: Sample, estimates: Estimates) -> Iterator[Caution]:
+        yield from super().cautions(sample, estimates)
+        d = estimates.params["d"] - self.differences
+        yield Caution(cautions.SHORT_MEMORY, _is_curved(sample, d, self._bandwidth(sample.n)))
 
 
-class LocalWhittle(BoundedMemory):
+def _is_curved(sample: Sample, d: Floats, m: int) -> Any:
+    """Whether the log spectrum bends enough, just beyond the band, to bias d by half an error.
+
+    Short memory adds b w^2 to it, which biases d by about -b w_m^2 / 9 (Andrews and Guggenberger).
+    """
+    count = min(3 * m, (sample.n - 1) // 2)
+    if count < 12:
+        return np.zeros(len(d), bool)
+    frequencies, ordinates = periodogram.hurvich_chen(sample.values, count)
+    columns = np.column_stack([np.ones(count), np.log(frequencies), frequencies**2])
+    weights = np.linalg.pinv(columns)[2]
+    bend = np.abs((np.log(ordinates) * weights).sum(axis=1))
+    error = np.sqrt(2.2 * weights @ weights)
+    is_material = bend * frequencies[min(m, count) - 1] ** 2 / 9 > 0.25 / (2 * math.sqrt(m))
+    return is_material & (bend > 2.2 * error)
+
+
+class LocalWhittle(Tapered, BoundedMemory):
     """Robinson's (1995) Gaussian semiparametric estimator. Its criterion is convex."""
 
     name: ClassVar[str] = "local_whittle"
 
     def _estimate(self, sample: Sample, truth: Truth, thorough: bool) -> Estimates:
-        n = sample.values.shape[1]
-        found = local_whittle(*periodogram(sample.values, self._bandwidth(n)), self._range)
-        return self._found(*found, n)
+        (low, high), taken = self._range, self._differences_by_taper
+        frequencies, ordinates = self._ordinates(sample)
+        d, ended = local_whittle(frequencies, ordinates, (low - taken, high - taken))
+        variance = self._variance(frequencies, self.taper)
+        return without_likelihood({"d": d + taken}, variance, sample.n, ended)
 
 
 def local_whittle(
@@ -92,8 +176,8 @@ def local_whittle(
     """The Whittle fit of the spectrum w^(-2d), and its status."""
     table = np.zeros((len(frequencies), 6))
     table[:, 0] = 2 * np.log(frequencies)
-    box = np.array([[bounds[0], 0.0], [bounds[1], 0.0]])
-    out = empty_solutions(np.clip(np.zeros((len(ordinates), 2)), *box))
+    box = np.array([[bounds[0]], [bounds[1]]], dtype=float)
+    out = empty_solutions(np.clip(np.zeros((len(ordinates), 1)), *box))
     problem = WhittleLikelihood(SarfimaSpectrum((0, 0, 0, 0), table))
     minimise_each(problem, np.ascontiguousarray(ordinates), box, box[0] < box[1], 200, out)
     return out.x[:, 0].copy(), out.status

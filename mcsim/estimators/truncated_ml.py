@@ -1,20 +1,24 @@
 """Chan and Palma's (1998, section 3) approximate likelihood: that of an exact MA(m)."""
 
 import math
+from collections.abc import Iterator
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from mcsim import limits
-from mcsim.arrays import Floats
-from mcsim.estimators.parametric import Bounded
+from mcsim.arrays import Flags, Floats
+from mcsim.estimators import cautions
+from mcsim.estimators.cautions import Caution
+from mcsim.estimators.estimates import Estimates
+from mcsim.estimators.parametric import Parametric, fill
 from mcsim.estimators.sample import Sample
 from mcsim.kernels.gaussian import KalmanLikelihood, SchurLikelihood, Truncated
-from mcsim.kernels.search import Solutions
+from mcsim.kernels.search import Solutions, empty_solutions
 
 
-class TruncatedMl(Bounded):
+class TruncatedMl(Parametric):
     """The weights of the first differences, or with difference = false of the levels, end at m.
 
     m defaults to sqrt(n), the rate that their Theorem 3.2 needs. A missing value is allowed, and
@@ -34,18 +38,28 @@ class TruncatedMl(Bounded):
     def _least(self, n: int) -> int:
         return max(super()._least(n), (self.m or 0) + 2)
 
-    def _search(self, sample: Sample, starts: Floats) -> tuple[Solutions, Any]:
-        n = sample.values.shape[1]
-        model = Truncated(self.ar, self._lag(n), int(self.difference))
+    def _with_holes(self, sample: Sample) -> Floats:
+        return np.diff(sample.with_holes()) if self.difference else sample.with_holes()
+
+    def count(self, sample: Sample) -> Any:
         if not sample.missing.any():
-            whole = SchurLikelihood(model, self.difference)
-            return self._minimise(whole, sample.values, starts), n - self.difference
+            return sample.n - self.difference
+        return np.isfinite(self._with_holes(sample)).sum(axis=1)
 
-        def problem(gaps: int) -> Any:
-            if not gaps:
-                return SchurLikelihood(model)
-            limits.require_at_most("n * m with missing values", n * model.m, 20_000_000, "Lower m.")
-            return KalmanLikelihood(model)
+    def search(self, sample: Sample, starts: Floats, free: Flags) -> Solutions:
+        model = Truncated(self.ar, self._lag(sample.n), int(self.difference))
+        problem, whole = SchurLikelihood(model, of_differences=self.difference), sample.missing == 0
+        if whole.all():
+            return self._minimise(problem, sample.values, starts, free)
+        work = sample.n * model.m
+        limits.require_at_most("n * m with missing values", work, 20_000_000, "Lower m.")
+        out, data = empty_solutions(starts), self._with_holes(sample)[~whole]
+        fill(out, ~whole, self._minimise(KalmanLikelihood(model), data, starts[~whole], free))
+        if whole.any():
+            fill(out, whole, self._minimise(problem, sample.values[whole], starts[whole], free))
+        return out
 
-        data = np.diff(sample.values) if self.difference else sample.values
-        return self._minimise_by_gaps(problem, data, starts)
+    def cautions(self, sample: Sample, estimates: Estimates) -> Iterator[Caution]:
+        yield from super().cautions(sample, estimates)
+        if self.differences:
+            yield Caution(cautions.LOST_CHANGES, sample.missing > 0)

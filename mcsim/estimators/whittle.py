@@ -1,5 +1,6 @@
-"""The Whittle estimator for ARFIMA, SARFIMA and CARFIMA (Tsai and Chan 2003, section 3)."""
+"""The Whittle estimator (for CARFIMA, Tsai and Chan 2003, section 3)."""
 
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -8,84 +9,112 @@ from pydantic import Field
 
 from mcsim.arrays import Flags, Floats
 from mcsim.errors import InputError
-from mcsim.estimators.coordinates import Block
-from mcsim.estimators.families import Continuous, Seasonal
-from mcsim.estimators.method import Truth
-from mcsim.estimators.parametric import STATIONARY
-from mcsim.estimators.sample import Sample, fourier_frequencies, periodogram
-from mcsim.kernels.carfima_spectrum import ALL_ALIASES, carfima_spectrum
+from mcsim.estimators import cautions, uncompiled
+from mcsim.estimators.cautions import Caution
+from mcsim.estimators.describing import Uncertainty, from_information
+from mcsim.estimators.estimates import Estimates
+from mcsim.estimators.families import Family
+from mcsim.estimators.method import LATE_OPTIONS, Truth
+from mcsim.estimators.model_options import AnyModelOptions
+from mcsim.estimators.periodogram import (
+    CORRELATIONS,
+    FromFlag,
+    cosine_bell,
+    fourier_frequencies,
+    periodogram,
+)
+from mcsim.estimators.sample import Sample
 from mcsim.kernels.search import Solutions, empty_solutions, evaluate_each
-from mcsim.kernels.whittle import InformationIntegral, WhittleLikelihood, sarfima_spectrum
+from mcsim.kernels.whittle import InformationIntegral, WhittleLikelihood
 from mcsim.processes.quadrature import frequency_rule
 
-# The period, the four orders and the aliases (0 for a discrete-time model).
-_Shape = tuple[int, tuple[int, int, int, int], int]
 
-
-class Whittle(Seasonal, Continuous):
+class Whittle(AnyModelOptions):
     """Uses the Fourier frequencies inside (0, pi), except a seasonal model's poles.
 
-    Standard errors come from the information integral at the estimates. `aliases` truncates
-    CARFIMA's aliasing sum at |k| <= aliases; by default the sum is complete.
+    Standard errors sum the information over those frequencies; errors = "asymptotic" integrates
+    it. `aliases` truncates CARFIMA's aliasing sum at |k| <= aliases.
     """
 
     name: ClassVar[str] = "whittle"
+    late_options: ClassVar[frozenset[str]] = LATE_OPTIONS | {"memory"}
     exact_predictor: ClassVar[bool] = True
+    starts_from_moments: ClassVar[bool] = True
 
     aliases: Annotated[int, Field(ge=1, le=10_000)] | None = None
-    errors: Literal["asymptotic"] = "asymptotic"
+    taper: Annotated[Literal["none", "cosine"], FromFlag] = "none"
+    errors: Literal["information", "asymptotic"] = "information"
 
     def _check_options(self) -> None:
         super()._check_options()
-        if self.aliases and not self.is_continuous:
+        if self.aliases and self._model() != "carfima":
             raise InputError('aliases belongs to model = "carfima".')
-
-    def _blocks(self) -> list[Block]:
-        blocks = super()._blocks()
-        if self.is_continuous:
-            return blocks
-        seasonal = Block(("ds",), STATIONARY if self.period else (0.0, 0.0), 0.0, (-0.4, 0.4))
-        sar, sma = self._polynomial("sar", self.sar), self._polynomial("sma", self.sma)
-        return [blocks[0], seasonal, *blocks[1:], sar, sma]
-
-    def _least(self, n: int) -> int:
-        return super()._least(n) + (self.period or 0)
+        if self.errors == "asymptotic" and (self.taper != "none" or not self.family.is_compiled):
+            raise InputError('errors = "asymptotic" needs a built-in model and no taper.')
 
     @property
-    def _shape(self) -> _Shape:
-        if self.is_continuous:
-            return 1, (self.alpha, 0, 0, 0), self.aliases or ALL_ALIASES
-        return self.period or 1, self.orders, 0
+    def is_efficient(self) -> bool:
+        return self.taper == "none"
 
-    def _search(self, sample: Sample, starts: Floats) -> tuple[Solutions, Any]:
-        n = sample.values.shape[1]
-        problem, kept = _likelihood(self._shape, n)
-        ordinates = periodogram(sample.values, len(kept))[1]
+    @property
+    def _reach(self) -> int:
+        """How many neighbours a frequency leaks into."""
+        return int(self.taper != "none")
+
+    def _least(self, n: int) -> int:
+        return super()._least(n) + (self.period or 0) + 4 * self._reach * self.family.seasons
+
+    def _kept(self, n: int) -> Flags:
+        return _kept_frequencies(n, self.family.seasons, self._reach, self.terms.dummy_period)
+
+    def search(self, sample: Sample, starts: Floats, free: Flags) -> Solutions:
+        kept = self._kept(sample.n)
+        values = cosine_bell(sample.values) if self._reach else sample.values
+        frequencies, ordinates = periodogram(values, len(kept))
         data = np.ascontiguousarray(ordinates if kept.all() else ordinates[:, kept])
-        return self._minimise(problem, data, starts), n
+        if not self.family.is_compiled:
+            objective = uncompiled.WhittleLikelihood(self.family, frequencies[kept])
+            bounds, limit = self.coordinates.bounds, self.max_iterations
+            return uncompiled.minimise(objective, data, starts, bounds, free, limit)
+        problem = _likelihood(self.family, self.aliases, sample.n, kept.tobytes())
+        return self._minimise(problem, data, starts, free)
 
-    def _information(self, found: Solutions, sample: Sample, truth: Truth) -> tuple[Floats, Floats]:
-        problem, weights = _integral(self._shape, min(max(sample.values.shape[1] // 4, 96), 1024))
-        out = empty_solutions(found.x)
-        evaluate_each(problem, weights, self.coordinates.free, out)
-        return out.curvature, out.variance_gradient
+    def _uncertainty(self, solutions: Solutions, sample: Sample, truth: Truth) -> Uncertainty:
+        free, terms = self.coordinates.free, float(sample.n)
+        if self.errors == "asymptotic":
+            size = min(max(sample.n // 4, 96), 1024)
+            solutions = empty_solutions(solutions.x)
+            evaluate_each(*_integral(self.family, self.aliases, size), free, solutions)
+        else:  # A frequency is worth two observations, and less if it shares its neighbours' noise.
+            terms = 2 * self._kept(sample.n).sum() / (1 + 2 * sum(CORRELATIONS[self.taper]))
+        return from_information(solutions.curvature, solutions.variance_gradient, terms, free)
+
+    def cautions(self, sample: Sample, estimates: Estimates) -> Iterator[Caution]:
+        yield from super().cautions(sample, estimates)
+        if not self._reach:
+            # The periodogram joins the two ends, and takes the jump for one more innovation.
+            assert estimates.searched is not None
+            variance = np.exp(estimates.searched.best.log_variance)
+            yield Caution(cautions.LEAKAGE, variance * np.sqrt(sample.n) < 1.0)
 
 
-def _spectrum(shape: _Shape, frequencies: Floats) -> Any:
-    period, orders, aliases = shape
-    if aliases:
-        return carfima_spectrum(orders[0], aliases, frequencies)
-    return sarfima_spectrum(orders, period, frequencies)
+@lru_cache(maxsize=8)
+def _kept_frequencies(n: int, period: int, reach: int, dummy_period: int) -> Flags:
+    """Those further than `reach` from every pole, and from what seasonal dummies took out."""
+    j, kept = np.arange(1, (n - 1) // 2 + 1), np.ones((n - 1) // 2, bool)
+    for seasons in {period, dummy_period or 1}:
+        offset = j * seasons % n
+        kept &= np.minimum(offset, n - offset) > reach * seasons
+    return kept
 
 
 @lru_cache(maxsize=4)
-def _likelihood(shape: _Shape, n: int) -> tuple[WhittleLikelihood, Flags]:
-    count = (n - 1) // 2
-    kept = np.arange(1, count + 1) * shape[0] % n != 0
-    return WhittleLikelihood(_spectrum(shape, fourier_frequencies(n, count)[kept])), kept
+def _likelihood(family: Family, aliases: int | None, n: int, kept: bytes) -> WhittleLikelihood:
+    frequencies = fourier_frequencies(n, len(kept))[np.frombuffer(kept, bool)]
+    return WhittleLikelihood(family.spectrum_model(frequencies, aliases))
 
 
 @lru_cache(maxsize=4)
-def _integral(shape: _Shape, size: int) -> tuple[InformationIntegral, Floats]:
-    frequencies, weights = frequency_rule(shape[0], size)
-    return InformationIntegral(_spectrum(shape, frequencies)), weights
+def _integral(family: Family, aliases: int | None, size: int) -> tuple[Any, Floats]:
+    frequencies, weights = frequency_rule(family.seasons, size)
+    return InformationIntegral(family.spectrum_model(frequencies, aliases)), weights

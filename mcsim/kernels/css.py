@@ -1,6 +1,7 @@
 """SARFIMA residuals from a zero start, their analytic derivatives, and their sum of squares.
 
-Coordinates are (mean, d, ds, ar, ma, sar, sma). An evaluation is at most four convolutions.
+Coordinates are (mean, d, ds, ar, ma, sar, sma, slopes). An evaluation is at most four
+convolutions, and two more for the mean and for each regressor.
 """
 
 import math
@@ -14,11 +15,14 @@ from mcsim.kernels.jit import entry, implements, kernel, unliteral
 from mcsim.kernels.lanemath import dot
 from mcsim.kernels.search import Evaluation, evaluate
 
+NO_REGRESSORS = np.empty((0, 0))
+
 
 class Filter(NamedTuple):
     orders: tuple[int, int, int, int]
     period: int
     table: Floats  # from `convolution_table`
+    regressors: Floats = NO_REGRESSORS  # as rows, without the constant
 
 
 @kernel
@@ -53,17 +57,23 @@ def residuals_and_jacobian(model: Filter, y: Floats, x: Floats, free: Flags) -> 
     """Row 0 is the residuals, and row 1 + i their derivative by x_i (zero unless it is free)."""
     n, period, one = len(y), model.period, unliteral(1)
     ar, ma, sar, sma = _parts(model, x)
-    out, inner = np.zeros((4 + len(ar) + len(ma) + len(sar) + len(sma), n)), np.empty(n)
+    slopes_at = 3 + len(ar) + len(ma) + len(sar) + len(sma)
+    out, inner = np.zeros((1 + slopes_at + len(model.regressors), n)), np.empty(n)
     for t in range(n):
         inner[t] = y[t] - x[0]
+    for k in range(len(model.regressors)):
+        add_lagged(-x[slopes_at + k], model.regressors[k], 0, inner)
     _before_autoregression(model, x, inner)
     without_ar = multiply(sar, -1.0, period, inner)
     e = multiply(ar, -1.0, one, without_ar)
     add_lagged(1.0, e, 0, out[0])
-    if free[0]:
-        ones = np.ones(n)
-        _before_autoregression(model, x, ones)
-        add_lagged(-1.0, multiply(ar, -1.0, one, multiply(sar, -1.0, period, ones)), 0, out[1])
+    for k in range(1 + len(model.regressors)):
+        i = slopes_at + k - 1 if k else 0
+        if free[i]:
+            column = model.regressors[k - 1].copy() if k else np.ones(n)
+            _before_autoregression(model, x, column)
+            column = multiply(ar, -1.0, one, multiply(sar, -1.0, period, column))
+            add_lagged(-1.0, column, 0, out[1 + i])
     for i, lag in ((1, one), (2, period)):
         if free[i]:  # The derivative of (1 - B)^d is log(1 - B) (1 - B)^d.
             logarithm = np.zeros(n)

@@ -5,6 +5,7 @@ b_k = Gamma(k + 1 - d) / k!, the innovation at time t is sum_j pi_j b_(t-j) u_(t
 convolution. For ARFIMA(p, d, q) write y = ma(B) x and u = ar(B) x. Undoing the ARMA filter from a
 zero start gives u + G s, where s holds the r = max(p, q) values of x before the sample. They are
 jointly normal with u, so they integrate out: 1 + 2r convolutions and one small regression.
+Each regressor or missing value adds one convolution.
 """
 
 from typing import NamedTuple
@@ -20,10 +21,10 @@ from mcsim.kernels.arfima import (
     rational_filter,
     unpack,
 )
-from mcsim.kernels.differences import LaneValue, gaussian_value, lane_objective
 from mcsim.kernels.jit import kernel
-from mcsim.kernels.lanemath import factorise, inner, regress_out, solve_lower, sum_of_logs
+from mcsim.kernels.lanemath import factorise, inner, solve_lower, sum_of_logs
 from mcsim.kernels.lanes import LaneArray, Lanes, empty, splat, sqrt
+from mcsim.kernels.regression import NO_REGRESSION, Regression, Whitened, put_columns, whitens
 
 # Keeps decaying responses clear of subnormal numbers, which are slow.
 _FLOOR = 1e-100
@@ -32,6 +33,7 @@ _FLOOR = 1e-100
 class FractionalLikelihood(NamedTuple):
     model: Arfima
     twiddles: Floats
+    regression: Regression = NO_REGRESSION
 
 
 @kernel
@@ -71,44 +73,48 @@ def _start_response(ar: LaneArray, ma: LaneArray, k: int, out: LaneArray) -> Non
 
 
 @kernel
-def _integrate_starts(vectors: LaneArray, start_acovf: LaneArray, n: int) -> Lanes:
-    """Integrate the starts out of the whitened rows (data, G, C); return the log determinant.
+def _add_starts(vectors: LaneArray, start_acovf: LaneArray, n: int) -> Lanes:
+    """Extend the whitened rows (data, G, columns, C) by the starts' law; return its log det.
 
     Given u's innovations e - G s, the starts have mean C'(e - G s) and a covariance V. That adds
-    r rows, V^(-1/2) (C'e - (I + C'G) s), to the regression of e on G.
+    r observations, V^(-1/2) (C'e - (I + C'G) s), to the regression of e on G.
     """
-    r = len(vectors) // 2
-    cross, covariance = vectors[1 + r :], empty((r, r))
+    r = len(start_acovf) - 1
+    cross, covariance = vectors[len(vectors) - r :], empty((r, r))
     for i in range(r):
         for j in range(i + 1):
             covariance[i, j] = start_acovf[i - j] - inner(cross[i][:n], cross[j][:n])
     log_determinant = factorise(covariance)
-    for k in range(1 + r):
+    for k in range(len(vectors) - r):
         extra = vectors[k][n:]
         for i in range(r):
             extra[i] = inner(cross[i][:n], vectors[k][:n]) + (1.0 if i + 1 == k else 0.0)
         solve_lower(covariance, extra)
-    return log_determinant + regress_out(vectors[1 : 1 + r], vectors[0])
+    return log_determinant
 
 
-@lane_objective(FractionalLikelihood)
-def _likelihood(problem: FractionalLikelihood, y: Floats, x: LaneArray) -> LaneValue:
+@whitens(FractionalLikelihood)
+def _by_fft(problem: FractionalLikelihood, y: Floats, x: LaneArray) -> Whitened:
     model, n = problem.model, len(y)
     d, ar, ma = unpack(x, model.p)
     r = max(model.p, model.q)
-    vectors = empty((1 + 2 * r, n + r))
+    kept = 1 + r + len(problem.regression.columns)
+    vectors = empty((kept + r, n + r))
     for t in range(n):
         vectors[0, t] = y[t]
+    put_columns(problem.regression, vectors[1 + r :])
     if r == 0:
-        return gaussian_value(vectors[0], _whiten_noise(d, vectors, n, problem.twiddles), n)
-    rational_filter(ar, ma, vectors[0][:n])
+        return vectors, _whiten_noise(d, vectors, n, problem.twiddles), n
+    for k in range(kept):
+        if 1 <= k <= r:
+            _start_response(ar, ma, k, vectors[k][:n])
+        else:
+            rational_filter(ar, ma, vectors[k][:n])
     cross = cross_covariances(model, d, ar)
-    for k in range(1, r + 1):
-        _start_response(ar, ma, k, vectors[k][:n])
+    for k in range(r):
         for t in range(n):
-            vectors[r + k, t] = cross[t + k]
+            vectors[kept + k, t] = cross[t + k + 1]
     start_acovf = cross[: r + 1]
     autoregressive_acovf(ar, start_acovf)
     log_determinant = _whiten_noise(d, vectors, n, problem.twiddles)
-    log_determinant += _integrate_starts(vectors, start_acovf, n)
-    return gaussian_value(vectors[0], log_determinant, n)
+    return vectors[:kept], log_determinant + _add_starts(vectors, start_acovf, n), n

@@ -1,7 +1,8 @@
 """The GARCH variance recursion, and Ling and Li's conditional likelihood with its derivatives.
 
-Coordinates are those of `css`, then (omega, alpha, beta). Before the sample, the variance and the
-squared residual both equal the mean squared residual, and are differentiated as such.
+Coordinates are those of `css`, then (omega, alpha, beta), then 1 / df for Student's t. Before the
+sample, the variance and the squared residual both equal the mean squared residual, and are
+differentiated as such.
 """
 
 import math
@@ -17,11 +18,15 @@ from mcsim.kernels.lanemath import across, dot, sum_of_logs
 from mcsim.kernels.lanes import WIDTH, empty, load
 from mcsim.kernels.search import Evaluation, evaluate
 
+_NORMAL_CONSTANT = (1 + math.log(2 * math.pi)) / 2  # what every objective leaves out
+_HESSIAN_STEP = 1e-7
+
 
 class Garch(NamedTuple):
     mean: Filter
     r: int
     s: int
+    student: bool = False
 
 
 @kernel
@@ -52,15 +57,15 @@ def _recur(
 @kernel
 def _derivatives(model: Garch, y: Floats, x: Floats, free: Flags) -> tuple[Floats, Floats]:
     """The residuals above their derivatives, and the variances above theirs."""
-    n, omega_at = len(y), len(x) - 1 - model.r - model.s
-    alpha, beta = x[omega_at + 1 :][: model.r], x[omega_at + 1 + model.r :]
+    n, omega_at = len(y), len(x) - 1 - model.r - model.s - model.student
+    alpha, beta = x[omega_at + 1 :][: model.r], x[omega_at + 1 + model.r :][: model.s]
     residuals = residuals_and_jacobian(model.mean, y, x, free)
     variances, squares = np.zeros((1 + len(x), n)), np.empty(n)
     e, h = residuals[0], variances[0]
     for t in range(n):
         h[t], squares[t], variances[1 + omega_at, t] = x[omega_at], e[t] * e[t], 1.0
     before = _recur(alpha, beta, e, e, 1.0, h)
-    for i in range(len(x)):
+    for i in range(len(x) - model.student):
         row, lag = variances[1 + i], i - omega_at
         if not free[i]:
             continue
@@ -106,8 +111,78 @@ def _total_log(values: Floats) -> float:
     return total
 
 
+@kernel
+def _digamma(x: float) -> float:
+    total = 0.0
+    while x < 20:
+        total, x = total - 1 / x, x + 1
+    r = 1 / (x * x)
+    return total + math.log(x) - 0.5 / x - r * (1 / 12 - r * (1 / 120 - r * (1 / 252 - r / 240)))
+
+
+@kernel
+def _from_scores(model: Garch, y: Floats, x: Floats, free: Flags) -> Evaluation:
+    """The objective, with the mean outer product of the observations' scores as its curvature."""
+    n, size = len(y), len(x)
+    residuals, scores = _derivatives(model, y, x, free)
+    _standardise(residuals, scores, free)
+    z, weighted, out = residuals[0], residuals[0].copy(), np.zeros((size + 2, size))
+    value, df = _total_log(scores[0]) / (2 * n), 1 / x[-1]
+    logs = scores[0]
+    if model.student:
+        for t in range(n):
+            weighted[t] *= (df + 1) / (df - 2 + z[t] * z[t])
+            logs[t] = math.log1p(z[t] * z[t] / (df - 2))
+        value += (df + 1) / (2 * n) * dot(logs, np.ones(n)) + math.log(math.pi * (df - 2)) / 2
+        value += math.lgamma(df / 2) - math.lgamma((df + 1) / 2) - _NORMAL_CONSTANT
+    else:
+        value += dot(z, z) / (2 * n) - 0.5
+    for i in range(size):
+        if not free[i]:
+            continue
+        row = scores[1 + i]
+        if model.student and i == size - 1:
+            constant = _digamma(df / 2) - _digamma((df + 1) / 2)
+            for t in range(n):
+                row[t] = -df * df / 2 * (constant + logs[t] + (1 - weighted[t] * z[t]) / (df - 2))
+        else:
+            for t in range(n):
+                row[t] *= (1 - weighted[t] * z[t]) / 2
+        if 1 + i < len(residuals):
+            for t in range(n):
+                row[t] += weighted[t] * residuals[1 + i, t]
+        out[size, i] = dot(row, np.ones(n)) / n
+        for j in range(i + 1):
+            if free[j]:
+                out[i, j] = out[j, i] = dot(row, scores[1 + j]) / n
+    return Evaluation(value, out[size], out[:size], 0.0, out[size + 1])
+
+
+@entry
+def sandwich_each(model: Garch, series: Floats, x: Floats, free: Flags) -> tuple[Floats, Floats]:
+    """For each series, per observation: the Hessian, and the outer product of the scores."""
+    shape = (len(series), len(free), len(free))
+    hessians, products = np.zeros(shape), np.zeros(shape)
+    for row in range(len(series)):
+        point = _from_scores(model, series[row], x[row], free)
+        for i in range(len(free)):
+            if not free[i]:
+                continue
+            shifted = x[row].copy()
+            shifted[i] += _HESSIAN_STEP
+            gradient = _from_scores(model, series[row], shifted, free).gradient
+            for j in range(len(free)):
+                half = (gradient[j] - point.gradient[j]) / (2 * _HESSIAN_STEP)
+                hessians[row, i, j] += half
+                hessians[row, j, i] += half
+                products[row, i, j] = point.curvature[i, j]
+    return hessians, products
+
+
 @implements(evaluate, Garch)
 def _likelihood(model: Garch, y: Floats, x: Floats, free: Flags) -> Evaluation:
+    if model.student:
+        return _from_scores(model, y, x, free)
     n, size = len(y), len(x)
     residuals, variances = _derivatives(model, y, x, free)
     _standardise(residuals, variances, free)

@@ -1,14 +1,13 @@
 """Exact Gaussian likelihoods of any model that supplies its autocovariances."""
 
-import math
 from typing import Any, NamedTuple
 
 from mcsim.arrays import Floats, Integers
 from mcsim.kernels import arfima, kalman, schur
-from mcsim.kernels.differences import LaneValue, gaussian_value, lane_objective
-from mcsim.kernels.jit import implements
-from mcsim.kernels.lanemath import broadcast, regress_out
-from mcsim.kernels.lanes import LaneArray, empty
+from mcsim.kernels.jit import entry, implements
+from mcsim.kernels.lanemath import broadcast
+from mcsim.kernels.lanes import LaneArray, empty, lane, splat
+from mcsim.kernels.regression import NO_REGRESSION, Regression, Whitened, put_columns, whitens
 
 
 def autocovariances(model: Any, x: LaneArray) -> LaneArray:
@@ -26,22 +25,21 @@ class Truncated(NamedTuple):
 
 class SchurLikelihood(NamedTuple):
     model: Any
+    regression: Regression = NO_REGRESSION
     of_differences: bool = False
 
 
-class GapLikelihood(NamedTuple):
-    """A few missing values, as dummy regressors: one Schur pass each instead of O(n^3)."""
-
-    model: Any
-
-
 class KalmanLikelihood(NamedTuple):
+    """It skips the values that are NaN."""
+
     model: Any
+    regression: Regression = NO_REGRESSION
 
 
 class IrregularLikelihood(NamedTuple):
     model: Any
     lag_index: Integers  # [t, j]: where the model lists the time from y_t to y_(t+j)
+    regression: Regression = NO_REGRESSION
 
 
 @implements(autocovariances, arfima.Arfima)
@@ -59,45 +57,42 @@ def _truncated(model: Truncated, x: LaneArray) -> LaneArray:
     return arfima.moving_average_acovf(weights)
 
 
-@lane_objective(SchurLikelihood)
-def _by_schur(problem: SchurLikelihood, y: Floats, x: LaneArray) -> LaneValue:
-    residuals = empty(len(y) - problem.of_differences)
-    for t in range(len(residuals)):
-        residuals[t] = y[t + 1] - y[t] if problem.of_differences else y[t]
-    log_determinant = schur.whiten(autocovariances(problem.model, x), residuals)
-    return gaussian_value(residuals, log_determinant, len(residuals))
+@whitens(SchurLikelihood)
+def _by_schur(problem: SchurLikelihood, y: Floats, x: LaneArray) -> Whitened:
+    n, acovf = len(y) - problem.of_differences, autocovariances(problem.model, x)
+    vectors, log_determinant = empty((1 + len(problem.regression.columns), n)), splat(0.0)
+    for t in range(n):
+        vectors[0, t] = y[t + 1] - y[t] if problem.of_differences else y[t]
+    put_columns(problem.regression, vectors[1:])
+    for k in range(len(vectors)):
+        log_determinant = schur.whiten(acovf, vectors[k])
+    return vectors, log_determinant, n
 
 
-@lane_objective(GapLikelihood)
-def _with_gaps(problem: GapLikelihood, y: Floats, x: LaneArray) -> LaneValue:
-    acovf, residuals, n = autocovariances(problem.model, x), broadcast(y), len(y)
-    gaps = [t for t in range(n) if math.isnan(y[t])]
-    dummies = empty((len(gaps), n))
-    for k, gap in enumerate(gaps):
-        residuals[gap] = 0.0
-        for t in range(n):
-            dummies[k, t] = 1.0 if t == gap else 0.0
-        schur.whiten(acovf, dummies[k])
-    log_determinant = schur.whiten(acovf, residuals)
-    log_determinant += regress_out(dummies, residuals)
-    return gaussian_value(residuals, log_determinant, n - len(gaps))
-
-
-@lane_objective(KalmanLikelihood)
-def _by_kalman(problem: KalmanLikelihood, y: Floats, x: LaneArray) -> LaneValue:
+@whitens(KalmanLikelihood)
+def _by_kalman(problem: KalmanLikelihood, y: Floats, x: LaneArray) -> Whitened:
     acovf, n = autocovariances(problem.model, x), len(y)
     covariance = empty((n, min(len(acovf), n)))
     for t in range(n):
         for j in range(min(len(acovf), n - t)):
             covariance[t, j] = acovf[j]
-    return gaussian_value(*kalman.filter_series(covariance, y))
+    return kalman.filter_series(covariance, y, problem.regression)
 
 
-@lane_objective(IrregularLikelihood)
-def _at_times(problem: IrregularLikelihood, y: Floats, x: LaneArray) -> LaneValue:
+@whitens(IrregularLikelihood)
+def _at_times(problem: IrregularLikelihood, y: Floats, x: LaneArray) -> Whitened:
     acovf, n = autocovariances(problem.model, x), len(y)
     covariance = empty((n, n))
     for t in range(n):
         for j in range(n - t):
             covariance[t, j] = acovf[problem.lag_index[t, j]]
-    return gaussian_value(*kalman.filter_series(covariance, y))
+    return kalman.filter_series(covariance, y, problem.regression)
+
+
+@entry
+def autocovariances_each(model: Any, x: Floats, out: Floats) -> None:
+    """Fill each row of `out` with the autocovariances at that row of x."""
+    for row in range(len(x)):
+        acovf = autocovariances(model, broadcast(x[row]))
+        for h in range(out.shape[1]):
+            out[row, h] = lane(acovf[h], 0)

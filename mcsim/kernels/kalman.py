@@ -8,31 +8,37 @@ import math
 
 from mcsim.arrays import Floats
 from mcsim.kernels.jit import kernel
-from mcsim.kernels.lanemath import zeros
-from mcsim.kernels.lanes import LaneArray, Lanes, fma, log, splat, sqrt
+from mcsim.kernels.lanes import LaneArray, empty, fma, log, splat, sqrt
+from mcsim.kernels.regression import Regression, Whitened, put_columns
 
 
 @kernel
-def filter_series(covariance: LaneArray, y: Floats) -> tuple[LaneArray, Lanes, int]:
-    """Standardised innovations (0 where y is NaN), log determinant and number of observations.
+def filter_series(covariance: LaneArray, y: Floats, regression: Regression) -> Whitened:
+    """The standardised innovations of y and of the regressors, with zeros where y is NaN.
 
     covariance[t, j] is Cov(y_t, y_(t+j)). It becomes the state's covariance and is overwritten.
     """
     n, width = covariance.shape
-    state, innovations = zeros(n), zeros(n)
+    errors = empty((1 + len(regression.columns), n))  # the values, less their predictions so far
+    for t in range(n):
+        errors[0, t] = y[t]
+    put_columns(regression, errors[1:])
     log_determinant, count = splat(0.0), 0
     for t in range(n):
         if math.isnan(y[t]):
+            for k in range(len(errors)):
+                errors[k, t] = 0.0
             continue
         row = covariance[t][: min(width, n - t)]
-        error = y[t] - state[t]
         for i in range(1, len(row)):
             gain = row[i] / row[0]
-            state[t + i] += gain * error
+            for k in range(len(errors)):
+                errors[k, t + i] -= gain * errors[k, t]
             later, shared = covariance[t + i], row[i:]
             for j in range(len(shared)):
                 later[j] = fma(-gain, shared[j], later[j])
-        innovations[t] = error / sqrt(row[0])
+        for k in range(len(errors)):
+            errors[k, t] /= sqrt(row[0])
         log_determinant += log(row[0])
         count += 1
-    return innovations, log_determinant, count
+    return errors, log_determinant, count

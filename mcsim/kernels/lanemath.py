@@ -162,15 +162,20 @@ def solve_lower(factor: LaneArray, vector: LaneArray) -> None:
 
 
 @kernel
-def regress_out(regressors: LaneArray, response: LaneArray) -> Lanes:
-    """Overwrite `response` with its least-squares residual; return log det of the Gram matrix."""
+def regress_out(regressors: LaneArray, response: LaneArray, last: int) -> tuple[Lanes, Lanes]:
+    """Overwrite `response` with its least-squares residual.
+
+    Return log det of the Gram matrix without the `last` regressors, and what those add to it.
+    """
     count, size = len(regressors), len(response)
     gram, slopes = empty((count, count)), empty(count)
     for i in range(count):
         slopes[i] = inner(regressors[i][:size], response)
         for j in range(i + 1):
             gram[i, j] = inner(regressors[i][:size], regressors[j][:size])
-    log_determinant = factorise(gram)
+    log_determinant, added = factorise(gram), splat(0.0)
+    for i in range(count - last, count):
+        added += 2 * log(gram[i, i])
     solve_lower(gram, slopes)
     for i in range(count - 1, -1, -1):
         for k in range(i + 1, count):
@@ -179,4 +184,4 @@ def regress_out(regressors: LaneArray, response: LaneArray) -> Lanes:
         slope, regressor = -slopes[i], regressors[i]
         for t in range(size):
             response[t] = fma(slope, regressor[t], response[t])
-    return log_determinant
+    return log_determinant - added, added

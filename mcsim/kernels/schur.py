@@ -136,6 +136,22 @@ def whiten_rows(acovf: Floats, rows: Floats) -> tuple[Floats, float]:
 
 
 @entry
+def innovation_variances(acovf: Floats) -> Floats:
+    """The variance of each value's error, when it is predicted from those before it."""
+    n = len(acovf)
+    result, u, v = np.empty(n), acovf.copy(), acovf.copy()
+    result[0] = acovf[0]
+    for t in range(1, n):
+        column, rest = u[: n - t], v[t:]
+        reflection = -rest[0] / column[0]
+        for i in range(n - t):
+            a, b = column[i], rest[i]
+            column[i], rest[i] = fma(reflection, b, a), fma(reflection, a, b)
+        result[t] = column[0]
+    return result
+
+
+@entry
 def colour_rows(acovf: Floats, noise: Floats) -> Floats:
     """L times each row of white noise: exact simulation by Cholesky. NaN if L does not exist."""
     count, n = noise.shape

@@ -31,7 +31,7 @@ class InformationIntegral(NamedTuple):
 
 
 class SarfimaSpectrum(NamedTuple):
-    """Coordinates: d, ds, then the partial autocorrelations of the ar, ma, sar and sma parts."""
+    """Coordinates: d, ds if the model is seasonal, then the partial autocorrelations."""
 
     orders: tuple[int, int, int, int]
     table: Floats  # by frequency: log |1 - z|^2, cos and sin, for z = exp(iw) and for its power
@@ -59,9 +59,10 @@ def _squared_gain(polynomial: LaneArray, cosine: float, sine: float) -> Lanes:
 
 @implements(spectrum, SarfimaSpectrum)
 def _sarfima(model: SarfimaSpectrum, x: LaneArray) -> LaneArray:
-    table, values, start = model.table, empty(len(model.table)), 2
+    table, values, start = model.table, empty(len(model.table)), len(x) - sum(model.orders)
+    ds = x[1] if start == 2 else splat(0.0)
     for j in range(len(table)):
-        values[j] = exp(-fma(x[0], table[j, 0], x[1] * table[j, 3]))
+        values[j] = exp(-fma(x[0], table[j, 0], ds * table[j, 3]))
     for part, order in enumerate(model.orders):
         if order > 0:
             polynomial = lag_polynomial(x[start : start + order], 1.0 if part % 2 else -1.0)

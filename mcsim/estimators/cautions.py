@@ -1,0 +1,61 @@
+"""What a fit says when its numbers may mislead. `docs/calibration.md` shows when each is raised."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.arrays import Flags, Floats
+
+
+class Caution(NamedTuple):
+    text: str  # the same for every row, so that a study can count it
+    rows: Flags
+
+
+ON_BOUND = "An estimate on a bound has no valid standard error or interval."
+NOT_CONVERGED = "The search did not converge. These are its last values."
+SINGULAR = "The parameters are not identified, so they have no standard errors. Use fewer."
+WANDERS = (
+    "The series may be non-stationary, and these options then bias d. Try differences = 1 "
+    '(--differences 1), or css with centre = "estimate".'
+)
+NEAR_LIMIT = (
+    "The memory is within two standard errors of non-stationarity, so the intervals of d and of "
+    "the mean may be too narrow. Use modified_profile, or differences = 1."
+)
+BIASED = (
+    "Estimating the mean biases the memory downwards here, so its interval covers too rarely. Use "
+    "modified_profile, with its profile intervals."
+)
+RIVAL = (
+    "Another optimum with a very different memory fits almost as well; see other_optima. Use "
+    'conf_int(method="profile"), or a smaller model.'
+)
+HEAVY_TAILS = (
+    "The series has heavy tails, so sigma's interval is too narrow. If its variance changes, use "
+    "garch_ml."
+)
+UNSTABLE = "The ARMA part is not stationary and invertible. Lower the orders, or use exact_ml."
+START_UP = (
+    "The series starts far from its mean, and a zero start takes that for one huge innovation. If "
+    'it is stationary use exact_ml, and otherwise centre = "estimate".'
+)
+WEAK_GARCH = (
+    "The ARCH effect is weak, so omega and beta are barely identified and their Wald intervals "
+    'mislead. Use conf_int(method="profile"), distribution = "t" for heavy tails, or beta = 0.'
+)
+LOST_CHANGES = "This method discards every change across a gap. exact_ml keeps them."
+LEAKAGE = 'The spectrum is so steep that leakage biases this fit. Use taper = "cosine", or exact_ml.'
+SHORT_MEMORY = (
+    "The estimate of d moves with the bandwidth, so short memory is biasing it. Lower m, or model "
+    "the short memory with modified_profile."
+)
+
+
+def has_heavy_tails(values: Floats) -> Flags:
+    """From the kurtosis of the changes, which are nearer to independent than the values."""
+    squares = np.square(np.diff(values))
+    present = squares.shape[1] - np.isnan(squares).sum(axis=1)
+    np.nan_to_num(squares, copy=False)
+    kurtosis = present * np.square(squares).sum(axis=1) / squares.sum(axis=1) ** 2
+    return np.asarray(kurtosis > 3.3 + 3 * np.sqrt(24 / present))

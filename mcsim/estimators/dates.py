@@ -1,0 +1,124 @@
+"""The dates of a pandas series: their order, the ones that are skipped, and the next ones."""
+
+from typing import Any
+
+import numpy as np
+
+from mcsim.arrays import Integers
+from mcsim.errors import InputError
+
+
+def is_dated(index: Any) -> bool:
+    return getattr(index, "inferred_type", "") in ("datetime64", "datetime", "date", "period")
+
+
+def arrange(index: Any, takes_gaps: bool) -> tuple[Any, Integers | None, list[str]]:
+    """The index in time order, each entry's old place (-1 if it is new), and what to say."""
+    import pandas as pd
+
+    if not is_dated(index):
+        return index, None, []
+    if index.hasnans:
+        raise InputError(f"value {np.argmax(index.isna()) + 1} has no date. Give it one.")
+    if index.dtype == object:
+        index = pd.to_datetime(index, utc=getattr(index[0], "tzinfo", None) is not None)
+    rows, notes = None, []
+    if not index.is_monotonic_increasing:
+        if not index.is_unique:
+            raise InputError("the dates repeat and are not in order. Keep one series, and sort it.")
+        rows = np.argsort(index)
+        index = index[rows]
+        notes.append("The values were put in date order, oldest first.")
+    if not index.is_unique:
+        return index, rows, [*notes, "Some dates repeat. Each value counts as one step."]
+    calendar = _calendar(index)
+    if calendar is None or len(calendar) == len(index) or _is_trading(index):
+        return index, rows, notes
+    skipped = f"The dates skip {len(calendar) - len(index):,} period(s)"
+    if not takes_gaps:
+        return index, rows, [*notes, f"{skipped}, which this method ignores. Use exact_ml."]
+    places = index.get_indexer(calendar)
+    rows = places if rows is None else np.where(places < 0, -1, rows[places])
+    return calendar, rows, [*notes, f"{skipped}, which count as missing values."]
+
+
+def following(index: Any, steps: int) -> Any:
+    """The labels of the next values, or None if the index has no regular step."""
+    import pandas as pd
+
+    if isinstance(index, pd.PeriodIndex):
+        stride = int(np.gcd.reduce(np.diff(index.asi8))) or 1
+        first, count = index[-1].asfreq(index.freq.base), stride * steps + 1
+        return pd.period_range(first, periods=count, name=index.name)[stride::stride]
+    try:
+        if isinstance(index, pd.DatetimeIndex):
+            step = _step(index)
+            if step is None:
+                return None
+            return pd.date_range(index[-1], periods=steps + 1, freq=step, name=index.name)[1:]
+    except (OverflowError, ValueError):  # beyond the last date that pandas can hold
+        return None
+    if index.dtype.kind not in "iuf":
+        return None
+    gaps = np.diff(index.to_numpy())
+    if gaps[0] <= 0 or not np.allclose(gaps, gaps[0], rtol=0.02):
+        return None
+    step = gaps[0] if index.dtype.kind != "f" else gaps.mean()
+    return pd.Index(index[-1] + step * np.arange(1, steps + 1), name=index.name)
+
+
+def _is_trading(index: Any) -> bool:
+    """Weekends, holidays and nights are no gaps in a market's series."""
+    import pandas as pd
+
+    times = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+    if (times[1:] - times[:-1]).min() > pd.Timedelta(hours=25):
+        return False
+    days, hours = times.dayofweek.nunique(), times.hour.nunique()
+    is_intraday = (times[1:] - times[:-1]).min() < pd.Timedelta(hours=23)
+    per_day = pd.Timedelta(days=1) / max((times[1:] - times[:-1]).min(), pd.Timedelta(hours=1))
+    return bool(days < 7 or (is_intraday and hours < per_day))
+
+
+def _step(index: Any) -> Any:
+    """The offset between neighbouring dates, allowing for skipped ones. None if there is none."""
+    import pandas as pd
+
+    if index.freq is not None or len(index) < 3 or not index.is_unique:
+        return index.freq
+    if inferred := pd.infer_freq(index):
+        return inferred
+    local = index.tz_localize(None)
+    months = int(np.diff(local.year * 12 + local.month).min())
+    if months and local.is_month_end.all():
+        return pd.offsets.MonthEnd(months)
+    if months and local.day.nunique() == 1:
+        return pd.DateOffset(months=months)
+    if months and all(map(pd.offsets.BMonthEnd().is_on_offset, local)):
+        return pd.offsets.BMonthEnd(months)
+    if local.time.min() != local.time.max():
+        return (index[1:] - index[:-1]).min()
+    days = (local[1:] - local[:-1]).min().days
+    if days == 1 and local.dayofweek.max() < 5:
+        return pd.offsets.BDay()
+    return pd.DateOffset(days=days)
+
+
+def _calendar(index: Any) -> Any:
+    """Every date from the first to the last, if the index is most of a regular calendar."""
+    import pandas as pd
+
+    if len(index) < 3:
+        return None
+    if isinstance(index, pd.PeriodIndex):
+        stride = int(np.diff(index.asi8).min())
+        if index.asi8[-1] - index.asi8[0] > 2 * stride * len(index):
+            return None
+        first, last = (index[i].asfreq(index.freq.base) for i in (0, -1))
+        calendar = pd.period_range(first, last, name=index.name)[::stride]
+    else:
+        step = _step(index)
+        if index[-1] - index[0] > 2.2 * len(index) * (index[1:] - index[:-1]).min():
+            return None
+        calendar = pd.date_range(index[0], index[-1], freq=step, name=index.name)
+    return calendar if calendar.dtype == index.dtype and index.isin(calendar).all() else None

@@ -1,0 +1,83 @@
+"""All that is known of a fitted batch. `Fit` is the public view of it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from mcsim import status
+from mcsim.arrays import Floats
+from mcsim.errors import InputError
+from mcsim.estimators import cautions
+from mcsim.estimators.estimates import Estimates
+from mcsim.estimators.observed import Observed
+from mcsim.estimators.sample import Sample
+
+if TYPE_CHECKING:
+    from mcsim.estimators.method import Method
+
+T = TypeVar("T")
+
+
+@dataclass
+class Record:
+    method: "Method"
+    observed: Observed
+    sample: Sample
+    estimates: Estimates
+    truth: Mapping[str, Any] | None
+    _shared: dict[Any, Any] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.observed.values)
+
+    def single(self, row: int | None) -> int:
+        """The row of a fit that must be of one series."""
+        if row is None:
+            raise InputError("this needs one series. Choose a row of the batch: fit[0].")
+        if row in self.sample.errors:
+            raise InputError(f"this row was not fitted: {self.sample.errors[row]}")
+        return row
+
+    def pick(self, values: Any, row: int | None) -> Any:
+        """One row's value, or for None a copy of them all."""
+        column = np.broadcast_to(values, len(self))
+        return np.array(column) if row is None else column.item(row)
+
+    def shared(self, key: Any, compute: Callable[[], T]) -> T:
+        """Work that is done once, for all the rows and tests that need it."""
+        if key not in self._shared:
+            with np.errstate(all="ignore"):
+                self._shared[key] = compute()
+        return self._shared[key]
+
+    @cached_property
+    def conditional_errors(self) -> Floats | None:
+        """The criterion's own standardised residuals above their SDs, if it has any."""
+        errors = self.method.conditional_errors(self.sample, self.estimates)
+        if errors is not None:
+            errors[:, list(self.sample.errors)] = np.nan
+        return errors
+
+    @cached_property
+    def cautions(self) -> Any:
+        """The text for each row, as an array of objects."""
+        texts = np.full(len(self), "".join(f"{note} " for note in self.observed.notes), object)
+        with np.errstate(all="ignore"):
+            for text, rows in self.method.cautions(self.sample, self.estimates):
+                if rows.any():
+                    texts[np.broadcast_to(rows, len(self))] += f"{text} "
+        texts[list(self.sample.errors)] = ""
+        return np.array([text[:-1] for text in texts], object) if texts.any() else texts
+
+    def message(self, row: int) -> str:
+        if row in self.sample.errors:
+            return self.sample.errors[row]
+        texts, ended = [], self.estimates.status[row]
+        if ended == status.ON_BOUND:
+            texts = [self.method.bounds_reached(self.estimates, row), cautions.ON_BOUND]
+        elif ended == status.NOT_CONVERGED:
+            texts = [cautions.NOT_CONVERGED]
+        return " ".join(filter(None, [*texts, self.cautions[row]]))
