@@ -17,7 +17,14 @@ Alternative = Literal["two_sided", "greater", "less"]
 
 
 class Outcome(NamedTuple):
-    """`df` is None for a statistic that is standard normal under the null."""
+    """A test's result. For a batch, the first two are arrays.
+
+    Attributes
+    ----------
+    statistic, pvalue : float
+    df : int or None
+        None for a statistic that is standard normal under the null.
+    """
 
     statistic: Any
     pvalue: Any
@@ -25,39 +32,44 @@ class Outcome(NamedTuple):
 
 
 class Diagnostic(Options):
-    """A test with its options."""
+    """A test with its options. It meets the protocol `mcsim.Test`."""
 
     name: ClassVar[str]
     batch: ClassVar[bool] = True
     late_options: ClassVar[frozenset[str]] = frozenset({"corrected"})
 
-    corrected: Literal[False] = False
-
     def check_method(self, method: Any, n: int) -> None:
         """Refuse a method, on series of length n, whose fits this test does not apply to."""
         if isinstance(method, Method):
-            plain, seasonal, period = method.lags_differenced
-            self.check(method, n - plain - seasonal * period)
+            self.check(method, n - method.differencing.lost)
 
     def check(self, method: Method, n: int) -> None:
-        """Refuse a fit that this test does not apply to."""
+        """The same, given the length after differencing."""
 
     def apply(self, fit: Fit) -> Outcome:
         """The outcome for one series, or for each row of a batch."""
         if not isinstance(fit, Fit):
             raise InputError(f"{self.name} tests a Fit. Return the result of mcsim.fit.")
-        self.check(fit._method, fit._sample.values.shape[1])
+        record = fit.record
+        self.check(record.method, record.sample.n)
         with np.errstate(all="ignore"):
-            outcome = self._compute(fit)
-        for values in outcome[:2]:
-            values[list(fit._sample.errors)] = np.nan
-        return Outcome(fit._pick(outcome.statistic), fit._pick(outcome.pvalue), outcome.df)
+            statistic, pvalue, df = self._compute(fit)
+        for values in (statistic, pvalue):
+            values[list(record.sample.errors)] = np.nan
+        return Outcome(record.pick(statistic, fit.row), record.pick(pvalue, fit.row), df)
 
     def limiting_power(self, model: Process, n: int, level: float) -> float:
         raise InputError(f"{self.name} has no limiting power against long memory.")
 
     @abstractmethod
-    def _compute(self, fit: Fit) -> Outcome: ...
+    def _compute(self, fit: Fit) -> Outcome:
+        """With an entry for every row of the fit's record."""
+
+
+class Corrected(Diagnostic):
+    """corrected = false gives the statistic as its authors printed it, whatever its size."""
+
+    corrected: bool = True
 
 
 def chi_squared(statistic: Floats, df: int) -> Outcome:
@@ -82,3 +94,11 @@ def inverse(matrices: Floats) -> Floats:
 
 def quadratic_form(matrices: Floats, vectors: Floats) -> Floats:
     return np.asarray(((matrices * vectors[:, None, :]).sum(axis=2) * vectors).sum(axis=1))
+
+
+def n_r_squared(e: Floats, tested: Floats, nuisance: Floats, ridge: float = 0.0) -> Floats:
+    """Of each row's regression on both sets of its regressors."""
+    moments = gram(np.concatenate([e[:, None], tested, nuisance], axis=1))
+    steadied = moments[:, 1:, 1:] * (1 + ridge * np.eye(moments.shape[1] - 1))
+    explained = quadratic_form(inverse(steadied), moments[:, 0, 1:])
+    return np.asarray(e.shape[1] * explained / moments[:, 0, 0])

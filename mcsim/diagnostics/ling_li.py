@@ -1,12 +1,12 @@
 """Ling and Li's (1997, section 4) portmanteau tests for a fitted ARFIMA-GARCH model."""
 
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, cast
 
 import numpy as np
 from pydantic import Field
 
 from mcsim.arrays import Floats
-from mcsim.diagnostics.base import Diagnostic, Outcome, chi_squared, inverse
+from mcsim.diagnostics.base import Corrected, Outcome, chi_squared, inverse, n_r_squared
 from mcsim.diagnostics.portmanteau import Count, default_lags
 from mcsim.errors import InputError
 from mcsim.estimators import Fit, Method
@@ -14,30 +14,45 @@ from mcsim.estimators.garch_ml import GarchMl, expected_information
 from mcsim.kernels.filters import lagged_products
 from mcsim.kernels.garch import scores_each
 
+# With alpha = 0, omega and beta are one parameter, and the information is singular.
+_RIDGE = 1e-10
 
-class _LingLi(Diagnostic):
-    """The estimated covariance can be indefinite. A negative statistic then has p-value 1."""
+
+class _LingLi(Corrected):
+    """As printed, the estimated covariance can be indefinite, and the statistic is then erratic.
+
+    The corrected form is the same test as a regression on the lags and the scores. Its covariance
+    is always definite, and it does not assume normal innovations.
+    """
 
     lags: Count | None = None
 
     def check(self, method: Method, n: int) -> None:
-        if not isinstance(method, GarchMl):
-            raise InputError(f"{self.name} applies to a garch_ml fit, not to {method.name}.")
+        if method.family.has_constant_variance:
+            raise InputError(f"{self.name} applies to a garch_ml fit, not to {method.label}.")
         if (self.lags or 0) >= n:
             raise InputError(f"{self.lags} lags need more than {n} residuals. Use fewer.")
 
     def _scores(self, fit: Fit) -> tuple[Floats, Floats, Floats, int]:
         """The mean's and the variance's scores, the block-diagonal information, and the lags."""
-        method, values = fit._method, fit._sample.values
-        assert isinstance(method, GarchMl) and fit._found.x is not None
-        if "scores" not in fit._cache:
-            free = method.coordinates.free
-            scores = scores_each(method.problem(values.shape[1]), values, fit._found.x, free)
-            information, k = expected_information(*scores), free[: method.omega_at].sum()
-            information[:, :k, k:] = information[:, k:, :k] = 0.0
-            fit._cache["scores"] = (*scores, information)
-        of_mean, of_variance, information = fit._cache["scores"]
-        return (of_mean, of_variance, information, self.lags or default_lags(values.shape[1]))
+        scores = fit.record.shared("scores", lambda: _scores_and_information(fit))
+        return (*scores, self.lags or default_lags(fit.record.sample.n))
+
+
+def _mean_equation_size(fit: Fit) -> int:
+    method = cast(GarchMl, fit.record.method)
+    return int(method.coordinates.free[: method.filter_size].sum())
+
+
+def _scores_and_information(fit: Fit) -> tuple[Floats, Floats, Floats]:
+    method, sample = cast(GarchMl, fit.record.method), fit.record.sample
+    assert fit.record.estimates.searched is not None
+    free = method.coordinates.free & (np.array(method.coordinates.names) != "df")
+    x = fit.record.estimates.searched.best.x
+    of_mean, of_variance = scores_each(method.problem(sample), sample.values, x, free)
+    information, k = expected_information(of_mean, of_variance), _mean_equation_size(fit)
+    information[:, :k, k:] = information[:, k:, :k] = 0.0
+    return of_mean, of_variance, information
 
 
 class LingLiQ(_LingLi):
@@ -47,12 +62,12 @@ class LingLiQ(_LingLi):
 
     def _compute(self, fit: Fit) -> Outcome:
         of_mean, _, information, lags = self._scores(fit)
-        z, n = of_mean[:, 0], of_mean.shape[2]
+        z, n, k = of_mean[:, 0], of_mean.shape[2], _mean_equation_size(fit)
+        if self.corrected:
+            return chi_squared(_by_regression(z, of_mean[:, 1 : 1 + k], lags), lags)
         rho = lagged_products(z - z.mean(axis=1, keepdims=True), lags)[:, 1:] / n
-        k = sum(not name.startswith(("omega", "alpha", "beta")) for name in fit._found.estimated)
-        k -= fit._method.centre == "sample"
         effect = _lagged_cross(z, of_mean[:, 1 : 1 + k], lags)
-        return chi_squared(n * _corrected(rho, effect, inverse(information[:, :k, :k])), lags)
+        return chi_squared(n * _as_printed(rho, effect, inverse(information[:, :k, :k])), lags)
 
 
 class LingLiQ2(_LingLi):
@@ -71,22 +86,34 @@ class LingLiQ2(_LingLi):
             if self.skip >= lags:
                 raise InputError(f"skip must be below the {lags} lags.")
             return chi_squared(n * (r[:, self.skip :] ** 2).sum(axis=1), lags - self.skip)
+        if self.corrected:
+            return chi_squared(_by_regression(excess, of_variance[:, 1:], lags), lags)
         effect = _lagged_cross(excess, of_variance[:, 1:], lags) / 2
-        # With alpha = 0, omega and beta are one parameter, and the information is singular.
-        ridge = 1e-10 * information * np.eye(information.shape[1])
-        return chi_squared(n * _corrected(r, effect, inverse(information + ridge)), lags)
+        ridge = _RIDGE * information * np.eye(information.shape[1])
+        return chi_squared(n * _as_printed(r, effect, inverse(information + ridge)), lags)
+
+
+def _lagged(series: Floats, lags: int) -> Floats:
+    """series_(t-k), as (row, k, t)."""
+    lagged = np.zeros((len(series), lags, series.shape[1]))
+    for k in range(1, lags + 1):
+        lagged[:, k - 1, k:] = series[:, :-k]
+    return lagged
 
 
 def _lagged_cross(series: Floats, scores: Floats, lags: int) -> Floats:
     """The mean over t of series_(t-k) scores_t, as (row, k, parameter)."""
-    rows, n = series.shape
-    lagged = np.zeros((rows, lags, n))
-    for k in range(1, lags + 1):
-        lagged[:, k - 1, k:] = series[:, :-k]
-    return lagged @ scores.transpose(0, 2, 1) / n
+    return _lagged(series, lags) @ scores.transpose(0, 2, 1) / series.shape[1]
 
 
-def _corrected(correlations: Floats, effect: Floats, inverse_information: Floats) -> Floats:
+def _by_regression(series: Floats, scores: Floats, lags: int) -> Floats:
+    """n times the share of the series' variance that its lags explain, beyond the scores."""
+    series = series - series.mean(axis=1, keepdims=True)
+    both = n_r_squared(series, _lagged(series, lags), scores, _RIDGE)
+    return both - n_r_squared(series, scores[:, :0], scores, _RIDGE)
+
+
+def _as_printed(correlations: Floats, effect: Floats, inverse_information: Floats) -> Floats:
     """r' (I - X W X')^-1 r, which allows for the estimated parameters."""
     identity = np.eye(correlations.shape[1])
     covariance = identity - effect @ inverse_information @ effect.transpose(0, 2, 1)

@@ -7,14 +7,15 @@ from pydantic import Field, field_validator, model_validator
 
 from mcsim import checks
 from mcsim.arrays import Floats
-from mcsim.diagnostics import base, power
-from mcsim.diagnostics.base import Alternative, Diagnostic, Outcome
+from mcsim.diagnostics import base, power, refitting, scores
+from mcsim.diagnostics.base import Alternative, Corrected, Diagnostic, Outcome
 from mcsim.errors import InputError
-from mcsim.estimators import Fit, Method
-from mcsim.estimators.css import Css
-from mcsim.estimators.parametric import Parametric
+from mcsim.estimators import Css, Fit, Method
+from mcsim.estimators.coordinates import stem_of
+from mcsim.estimators.families.linear import SIGNS
+from mcsim.estimators.record import Record
 from mcsim.kernels.css import residuals_each
-from mcsim.kernels.filters import lagged_products
+from mcsim.kernels.filters import apply_filter, lagged_products
 from mcsim.processes import Process, polynomials
 
 
@@ -25,8 +26,8 @@ class _OfMemory(Diagnostic):
 
     def _null_value(self, method: Method, name: str) -> float:
         """As the search sees it: after differencing."""
-        taken = method.lags_differenced[name == "ds"]
-        given: dict[Any, float] = getattr(method, "fixed", {}) | self.null
+        taken = method.differencing.taken_from(name)
+        given: dict[Any, float] = {**method.held_values} | self.null
         return given.get(name, taken) - taken
 
 
@@ -46,10 +47,12 @@ class _OfChosen(_OfMemory):
         return power.local_power(model, n, level, self.parameters, self.alternative)
 
 
-class _Score(_OfMemory):
+class _Score(_OfMemory, Corrected):
     """Refits by CSS under the null, after taking out any deterministic regressors.
 
     `regressors` is "trend", "seasonal" (dummies) or columns with a row for each differenced value.
+    The fit's own constant and regressors count too. With any of these, the corrected statistic
+    allows for what they do to the score's mean and variance.
     """
 
     regressors: Literal["trend", "seasonal"] | tuple[tuple[float, ...], ...] | None = None
@@ -62,52 +65,75 @@ class _Score(_OfMemory):
         return np.reshape(value, (len(value), -1)).tolist() if hasattr(value, "shape") else value
 
     def _require(self, method: Method, n: int, seasonal: bool) -> None:
-        if not isinstance(method, Parametric) or method.family not in ("arfima", "sarfima"):
+        if not (method.family.is_linear and "sigma2" in method.targets):
             raise InputError(f"{self.name} applies to an ARFIMA or SARFIMA fit, such as css.")
-        if (seasonal or self.regressors == "seasonal") and method.family != "sarfima":
+        if (seasonal or self.regressors == "seasonal") and method.family.seasons == 1:
             raise InputError(f"this {self.name} test is seasonal. Give the fit a period.")
         if isinstance(self.regressors, tuple) and len(self.regressors) != n:
             raise InputError(f"regressors needs {n} rows, one for each value after differencing.")
 
-    def _under_null(self, fit: Fit, tested: tuple[str, ...]) -> tuple[Floats, Floats, Floats]:
-        """The residuals, their derivatives by d and ds, and by the parameters still estimated."""
-        method, series = fit._method, fit._sample.values
-        assert isinstance(method, Parametric)
-        n, period = series.shape[1], getattr(method, "period", None)
-        held = {
-            name: self._null_value(method, name)
-            for name in ("d", "ds")[: 1 + bool(period)]
-            if name in tested or name not in fit._found.estimated
+    def _held(self, fit: Fit, tested: tuple[str, ...]) -> dict[str, float]:
+        record = fit.record
+        if fit.row is not None and record.sample.missing[fit.row]:
+            raise InputError(f"{self.name} needs a series without gaps. Use the wald test.")
+        return {
+            name: self._null_value(record.method, name)
+            for name in ("d", "ds")
+            if name in record.estimates.params
+            and (name in tested or name not in record.estimates.estimated)
         }
-        key = (tuple(held.items()), self.regressors)
-        if key not in fit._cache:
-            orders = {stem: getattr(method, stem, 0) for stem in ("ar", "ma", "sar", "sma")}
-            fixed = {k: v for k, v in method.fixed.items() if k not in ("d", "ds")} | held
-            null = Css.checked(orders | {"period": period, "fixed": fixed, "centre": "none"})
-            sample, found = fit._sample, fit._found
-            if self.regressors is not None:
-                series = self._detrended(series, held, period or 1)
-            if self.regressors is not None or not _is_same_search(method, null):
-                sample, found = null.apply(series, None, thorough=isinstance(fit._row, int))
-            assert found.x is not None
-            free = null.coordinates.free | np.isin(null.coordinates.names, ["d", "ds"])
-            rows = residuals_each(null.filter(n), sample.values, found.x, free)
-            rows[list(sample.errors)] = np.nan
-            fit._cache[key] = rows[:, 0], rows[:, 1:3], rows[:, 1:][:, null.coordinates.free[free]]
-        return tuple(fit._cache[key])
 
-    def _detrended(self, series: Floats, held: dict[str, float], period: int) -> Floats:
-        """Least squares on the data and regressors as filtered under the null (his Theorem 4)."""
-        t = np.arange(series.shape[1])
+    def _columns(self, n: int, period: int) -> Floats:
+        t = np.arange(n)
         if isinstance(self.regressors, tuple):
-            columns = np.array(self.regressors).T
-        elif self.regressors == "trend":
-            columns = np.array([np.ones(len(t)), t / len(t)])
-        else:
-            columns = (t % period == np.arange(period)[:, None]).astype(float)
+            return np.array(self.regressors).T
+        if self.regressors == "trend":
+            return np.array([np.ones(n), t / n])
+        return (t % period == np.arange(period if self.regressors else 0)[:, None]).astype(float)
+
+    def _needs_correction(self, fit: Fit) -> bool:
+        return self.corrected and bool(self.regressors or fit.record.method.terms.names)
+
+    def _standard_scores(self, fit: Fit, tested: tuple[str, ...], weights: Floats) -> Floats:
+        """For each row, independent standard normal scores in the directions of these weights."""
+        record, held = fit.record, self._held(fit, tested)
+
+        def under_null() -> Record:
+            own = self._columns(record.sample.n, record.method.family.seasons)
+            columns = refitting.span(np.vstack([record.sample.design.basis, own]))
+            twin = refitting.css_twin(fit, held, regressors=columns)
+            return refitting.refit(fit, twin, record.sample.with_holes())
+
+        null = record.shared(("null", tuple(held.items()), self.regressors), under_null)
+        return scores.efficient_scores(null, weights)
+
+    def _as_printed(self, fit: Fit, tested: tuple[str, ...]) -> tuple[Floats, Floats, Floats]:
+        """The residuals, their derivatives by d and ds, and by the parameters still estimated."""
+        record, held = fit.record, self._held(fit, tested)
+
+        def under_null() -> tuple[Floats, Floats, Floats]:
+            free_search = {"arma_bound": 1000, "cancelling_roots": "allow"}
+            twin, null = refitting.css_twin(fit, held, **({} if self.corrected else free_search)), record
+            if self.regressors is not None:
+                null = refitting.refit(fit, twin, self._detrended(record, held))
+            elif not _is_same_search(record.method, twin):
+                null = refitting.refit(fit, twin, record.sample.with_holes())
+            box, sample, searched = twin.coordinates, null.sample, null.estimates.searched
+            assert searched is not None
+            free = box.free | np.isin(box.names, ["d", "ds"])
+            rows = residuals_each(twin.filter(sample), sample.values, searched.best.x, free)
+            rows[list(sample.errors)] = np.nan
+            return rows[:, 0], rows[:, 1:3], rows[:, 1:][:, box.free[free]]
+
+        return record.shared((tuple(held.items()), self.regressors, self.corrected), under_null)
+
+    def _detrended(self, record: Record, held: dict[str, float]) -> Floats:
+        """Least squares on the data and regressors as filtered under the null (his Theorem 4)."""
+        series, n, period = record.sample.with_holes(), record.sample.n, record.method.family.seasons
+        columns = self._columns(n, period)
         weights = polynomials.convolve(
-            polynomials.difference_weights(held.get("d", 0.0), len(t)),
-            polynomials.difference_weights(held.get("ds", 0.0), len(t), period),
+            polynomials.difference_weights(held.get("d", 0.0), n),
+            polynomials.difference_weights(held.get("ds", 0.0), n, period),
         )
         solver = np.linalg.pinv(polynomials.convolve(weights, columns))
         slopes = polynomials.convolve(weights, series)[:, None, :] @ solver
@@ -127,16 +153,21 @@ class Lm(_Score, _OfChosen):
         self._require(method, n, "ds" in self.parameters)
 
     def _compute(self, fit: Fit) -> Outcome:
-        e, memory, nuisance = self._under_null(fit, self.parameters)
+        n, seasons = fit.record.sample.n, fit.record.method.family.seasons
+        if self._needs_correction(fit):
+            weights = np.array([scores.memory_weights(name, n, seasons) for name in self.parameters])
+            z = self._standard_scores(fit, self.parameters, weights)
+            if len(self.parameters) == 2:
+                return base.chi_squared((z**2).sum(axis=1), 2)
+            return base.normal(z[:, 0], self.alternative)
+        e, memory, nuisance = self._as_printed(fit, self.parameters)
         if len(self.parameters) == 2:
-            return base.chi_squared(_n_r_squared(e, memory, nuisance), 2)
-        seasonal, n = self.parameters == ("ds",), e.shape[1]
-        period = fit._method.lags_differenced[2] if seasonal else 1
-        lags, weights = np.arange(period, n, period), np.zeros(n)
-        weights[lags] = np.sqrt(n * (n + 2) / (n - lags)) * period / lags
+            return base.chi_squared(base.n_r_squared(e, memory, nuisance), 2)
+        (name,) = self.parameters
+        weights = scores.memory_weights(name, n, seasons) * np.sqrt(n * (n + 2) / (n - np.arange(n)))
         squares = lagged_products(np.ascontiguousarray(e), 0)[:, 0]
         score = (e * polynomials.convolve(weights, e)).sum(axis=1) / squares
-        regressors = np.concatenate([memory[:, int(seasonal), None], nuisance], axis=1)
+        regressors = np.concatenate([memory[:, int(name == "ds"), None], nuisance], axis=1)
         variance = base.inverse(base.gram(regressors))[:, 0, 0] * squares
         return base.normal(score * np.sqrt(variance), self.alternative)
 
@@ -150,11 +181,15 @@ class KFactorLm(_Score):
         self._require(method, n, seasonal=True)
 
     def _compute(self, fit: Fit) -> Outcome:
-        e, _, nuisance = self._under_null(fit, ("d", "ds"))
-        lags, poles = np.arange(e.shape[1]), power.seasonal_poles(fit._method.lags_differenced[2])
+        lags = np.arange(fit.record.sample.n)
+        poles = power.seasonal_poles(fit.record.method.family.seasons)
         weights = np.cos(poles[:, None] * lags) / np.where(lags > 0, lags, np.inf)
+        if self._needs_correction(fit):
+            z = self._standard_scores(fit, ("d", "ds"), weights)
+            return base.chi_squared((z**2).sum(axis=1), len(poles))
+        e, _, nuisance = self._as_printed(fit, ("d", "ds"))
         factors = np.stack([polynomials.convolve(row, e) for row in weights], axis=1)
-        return base.chi_squared(_n_r_squared(e, factors, nuisance), len(poles))
+        return base.chi_squared(base.n_r_squared(e, factors, nuisance), len(poles))
 
     def limiting_power(self, model: Process, n: int, level: float) -> float:
         return power.local_power(model, n, level, ("poles",))
@@ -166,31 +201,22 @@ class Wald(_OfChosen):
     name: ClassVar[str] = "wald"
 
     def check(self, method: Method, n: int) -> None:
-        box = method.coordinates if isinstance(method, Parametric) else None
-        free = method.targets if box is None else np.array(box.names)[box.free]
         for name in self.parameters:
-            if name not in free:
+            if name not in method.free_parameters:
                 raise InputError(f"a Wald test of {name} needs a fit that estimates it.")
 
     def _compute(self, fit: Fit) -> Outcome:
-        method, found = fit._method, fit._found
-        taken = dict(zip(("d", "ds"), method.lags_differenced, strict=False))
-        gaps = [found.params[p] - taken[p] - self._null_value(method, p) for p in self.parameters]
+        method, estimates = fit.record.method, fit.record.estimates
+        remaining = method.differencing.remaining(estimates.params)
+        gaps = [remaining[name] - self._null_value(method, name) for name in self.parameters]
         if len(gaps) == 1:
-            return base.normal(gaps[0] / found.se[self.parameters[0]], self.alternative)
-        assert found.covariance is not None
-        index = [found.estimated.index(name) for name in self.parameters]
-        precision = base.inverse(found.covariance[:, index][:, :, index])
+            return base.normal(gaps[0] / estimates.se[self.parameters[0]], self.alternative)
+        index = [estimates.estimated.index(name) for name in self.parameters]
+        precision = base.inverse(estimates.covariance[:, index][:, :, index])
         return base.chi_squared(base.quadratic_form(precision, np.column_stack(gaps)), len(gaps))
 
 
-def _is_same_search(method: Method, null: Css) -> bool:
-    if not isinstance(method, Css) or method.optimiser != null.optimiser:
+def _is_same_search(method: Method, twin: Css) -> bool:
+    if not isinstance(method, Css) or method.optimiser != twin.optimiser:
         return False
-    return np.array_equal(method.coordinates.bounds, null.coordinates.bounds)
-
-
-def _n_r_squared(e: Floats, tested: Floats, nuisance: Floats) -> Floats:
-    moments = base.gram(np.concatenate([e[:, None], tested, nuisance], axis=1))
-    explained = base.quadratic_form(base.inverse(moments[:, 1:, 1:]), moments[:, 0, 1:])
-    return np.asarray(e.shape[1] * explained / moments[:, 0, 0])
+    return np.array_equal(method.coordinates.bounds, twin.coordinates.bounds)

@@ -6,38 +6,79 @@ import numpy as np
 from pydantic import Field
 
 from mcsim.arrays import Floats
-from mcsim.diagnostics import power
-from mcsim.diagnostics.base import Diagnostic, Outcome, chi_squared
+from mcsim.diagnostics import power, refitting
+from mcsim.diagnostics.base import Corrected, Outcome, chi_squared
 from mcsim.errors import InputError
 from mcsim.estimators import Fit
+from mcsim.estimators.coordinates import stem_of
 from mcsim.kernels.filters import lagged_products
 from mcsim.processes import Process
 
 Count = Annotated[int, Field(ge=1, le=10_000)]
 
 
-def all_residuals(fit: Fit) -> Floats:
-    """One row for each of the fit's series. A view of one row fills in only its own."""
-    residuals = np.full(fit._sample.values.shape, np.nan)
-    residuals[fit._row] = fit.residuals
+def tested_residuals(fit: Fit, corrected: bool) -> Floats:
+    """A row for each of the record's series. A view of one row may fill in only its own.
+
+    The tests' laws assume efficient estimates, so a less precise fit is made again by css. They
+    also assume that the first residuals are like the rest, which a zero start can spoil.
+    """
+    record, family = fit.record, fit.record.method.family
+    if corrected and not record.method.is_efficient and family.is_linear:
+        return record.shared("efficient residuals", lambda: _efficient_residuals(fit))
+    residuals, span = np.full(record.sample.values.shape, np.nan), record.observed.span
+    rows = slice(None) if fit.row is None else fit.row
+    residuals[rows] = fit.residuals[..., span.start : span.start + record.sample.n]
+    if corrected and not record.method.exact_predictor:
+        _blank_start(residuals, fit)
     return residuals
+
+
+def _efficient_residuals(fit: Fit) -> Floats:
+    record = fit.record
+    remaining = record.sample.differencing.remaining
+    memory = {k: v for k, v in record.estimates.params.items() if k in ("d", "ds")}
+    held = {k: float(v[0]) for k, v in remaining(memory).items() if k not in record.estimates.estimated}
+    twin = refitting.css_twin(fit, held, regressors=refitting.span(record.sample.design.basis))
+    return tested_residuals(Fit(refitting.refit(fit, twin, record.sample.values)), corrected=True)
+
+
+def _blank_start(residuals: Floats, fit: Fit) -> None:
+    """Where the series varies much more than its innovations, so do its first residuals."""
+    record, orders = fit.record, fit.record.method.family.orders
+    if "sigma" in record.estimates.params:
+        innovation = record.estimates.params["sigma"]
+    elif record.conditional_errors is not None:
+        innovation = np.sqrt((record.conditional_errors[1] ** 2).mean(axis=1))
+    else:
+        return
+    seasons = record.method.family.seasons
+    lags = 4 + orders["ar"] + orders["ma"]
+    if seasons > 1:
+        lags += seasons * max(orders["sar"] + orders["sma"], 1)
+    is_spoiled = record.sample.scale > 1.5 * innovation
+    residuals[is_spoiled, : min(lags, residuals.shape[1] // 4)] = np.nan
 
 
 def default_lags(n: int) -> int:
     return max(min(n // 5, 20), 1)
 
 
-def _ljung_box(values: Floats, lags: int) -> Floats:
-    """The statistic for 1 to `lags` lags, from uncentred autocorrelations. Gaps add no terms."""
+def _ljung_box(values: Floats, lags: int, corrected: bool) -> Floats:
+    """The statistic for 1 to `lags` lags, from uncentred autocorrelations."""
     if lags >= values.shape[1]:
         raise InputError(f"{lags} lags need more than {values.shape[1]} residuals. Use fewer.")
-    n = np.isfinite(values).sum(axis=1, keepdims=True)
+    present = np.isfinite(values)
+    n = present.sum(axis=1, keepdims=True)
+    pairs = n - np.arange(1.0, lags + 1)
+    if corrected and not present.all():  # Each gap takes two pairs from every lag.
+        pairs = np.maximum(lagged_products(present.astype(float), lags)[:, 1:], 1)
     products = lagged_products(np.nan_to_num(values), lags)
-    terms = (products[:, 1:] / products[:, :1]) ** 2 / (n - np.arange(1, lags + 1))
+    terms = (products[:, 1:] / products[:, :1]) ** 2 / pairs
     return np.asarray(n * (n + 2) * terms.cumsum(axis=1))
 
 
-class Portmanteau(Diagnostic):
+class Portmanteau(Corrected):
     """The modified (Ljung-Box) test, on df lags plus one for each fitted memory or ARMA parameter.
 
     With `up_to`, the outcome is that of the smallest p-value from df to up_to degrees of freedom.
@@ -49,12 +90,15 @@ class Portmanteau(Diagnostic):
     up_to: Count | None = None
 
     def _compute(self, fit: Fit) -> Outcome:
-        residuals = all_residuals(fit)
-        scale = ("sigma", "mean") + ("omega", "alpha", "beta") * (fit.method == "garch_ml")
-        fitted = sum(not name.startswith(scale) for name in fit._found.estimated)
+        residuals, record = tested_residuals(fit, self.corrected), fit.record
+        others = ("sigma", *record.method.terms.names)
+        fitted_names = [name for name in record.estimates.estimated if name not in others]
+        if not record.method.family.has_constant_variance:
+            fitted_names = [name for name in fitted_names if stem_of(name) in ("d", "ar", "ma")]
+        fitted = len(fitted_names)
         df = self.df or default_lags(residuals.shape[1])
         last = max(self.up_to or df, df)
-        statistics = _ljung_box(residuals, last + fitted)
+        statistics = _ljung_box(residuals, last + fitted, self.corrected)
         outcomes = [chi_squared(statistics[:, k + fitted - 1], k) for k in range(df, last + 1)]
         pvalues = np.array([outcome.pvalue for outcome in outcomes])
         worst, rows = np.nan_to_num(pvalues).argmin(axis=0), np.arange(len(residuals))
@@ -66,7 +110,7 @@ class Portmanteau(Diagnostic):
         return power.local_power(model, n, level, lags, df=df)
 
 
-class SquaredPortmanteau(Diagnostic):
+class SquaredPortmanteau(Corrected):
     """McLeod and Li's test for changing variance: Ljung-Box on the centred squares."""
 
     name: ClassVar[str] = "squared_portmanteau"
@@ -74,19 +118,20 @@ class SquaredPortmanteau(Diagnostic):
     df: Count | None = None
 
     def _compute(self, fit: Fit) -> Outcome:
-        squares = all_residuals(fit) ** 2
+        squares = tested_residuals(fit, self.corrected) ** 2
         df = self.df or default_lags(squares.shape[1])
-        return chi_squared(_ljung_box(squares - _mean(squares), df)[:, -1].copy(), df)
+        statistics = _ljung_box(squares - _mean(squares), df, self.corrected)
+        return chi_squared(statistics[:, -1].copy(), df)
 
 
-class JarqueBera(Diagnostic):
+class JarqueBera(Corrected):
     """Normality, from skewness and kurtosis."""
 
     name: ClassVar[str] = "jarque_bera"
 
     def _compute(self, fit: Fit) -> Outcome:
-        z = all_residuals(fit)
-        z -= _mean(z)
+        z = tested_residuals(fit, self.corrected)
+        z = z - _mean(z)
         z /= np.sqrt(_mean(z**2))
         shape = _mean(z**3) ** 2 / 6 + (_mean(z**4) - 3) ** 2 / 24
         return chi_squared(np.isfinite(z).sum(axis=1) * shape[:, 0], 2)

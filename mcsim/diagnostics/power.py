@@ -45,7 +45,7 @@ def local_power(
     checks.probability("level", level)
     null = model.from_params({k: v for k, v in model.params.items() if k not in ("d", "ds")})
     information = n * _information(null, tested)
-    shift = np.array([model.d, model._seasonal()[0]]) @ information[:2, 2:]
+    shift = np.array([model.d, model.seasonal_part()[0]]) @ information[:2, 2:]
     if alternative != "two_sided":
         drift = shift[0] / np.sqrt(information[2, 2]) * (1 if alternative == "greater" else -1)
         return float(special.ndtr(special.ndtri(level) + drift))
@@ -57,12 +57,12 @@ def local_power(
 @lru_cache(maxsize=64)
 def _information(null: LinearProcess, tested: Directions) -> Floats:
     """Of d, ds and the tested directions, net of the ARMA parameters."""
-    period = null._seasonal()[1]
+    period = null.seasonal_part()[1]
     w, weights = frequency_rule(period, 2048)
     scores = [score for name in ("d", "ds", *tested) for score in _scores(name, w, period)]
     rows = np.array(scores) * np.sqrt(weights / 2)
     if names := short_memory_names(null):
-        nuisance = np.array([null._score(name, w) for name in names]) * np.sqrt(weights)
+        nuisance = np.array([null.spectral_score(name, w) for name in names]) * np.sqrt(weights)
         rows -= np.linalg.lstsq(nuisance.T, rows.T, rcond=1e-8)[0].T @ nuisance
     return np.asarray(rows @ rows.T)
 

@@ -23,6 +23,15 @@ _NOT_ESTIMATES = ("loglik", "aic", "bic", "admissible")
 _SUFFIXES = ("se", "lower", "upper", "pvalue")
 
 
+def instance_of(plugin: plugins.Plugin, options: Mapping[str, Any]) -> Any:
+    """Of a plug-in that is a class."""
+    kind = plugin.load()
+    if hasattr(kind, "checked"):
+        return kind.checked(options, f"{plugin.name} option")
+    _require_accepted(plugin, kind, (), options)
+    return kind(**options)
+
+
 def prepared(plugin: plugins.Plugin, options: Mapping[str, Any]) -> tuple[Callable[..., Any], bool]:
     """The plug-in's action with its options filled in, and whether it takes a batch.
 
@@ -32,11 +41,7 @@ def prepared(plugin: plugins.Plugin, options: Mapping[str, Any]) -> tuple[Callab
     seed = options.pop("rng", 0)
     action, is_batch = loaded, getattr(loaded, plugins.BATCH_MARK, False)
     if isinstance(loaded, type):
-        if hasattr(loaded, "checked"):
-            instance = loaded.checked(options, f"{plugin.name} option")
-        else:
-            _require_accepted(plugin, loaded, (), options)
-            instance = loaded(**options)
+        instance = instance_of(plugin, options)
         action, options = getattr(instance, plugins.ACTIONS[plugin.kind]), {}
         is_batch = getattr(instance, "batch", False)
     parameters, rng = inspect.signature(action).parameters, np.random.default_rng(seed)

@@ -27,4 +27,4 @@ class ARFIMA(LinearProcess):
 
     def _stationary_acovf(self, nlags: int) -> Floats:
         model = arfima_model(len(self.ar), len(self.ma), nlags)
-        return arfima_acovf(model, self.d, *self._polynomials())
+        return arfima_acovf(model, self.d, *self.lag_polynomials())

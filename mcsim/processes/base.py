@@ -142,7 +142,7 @@ class Process(ABC):
             checks.one_of("parameter", name, names)
         names = [name for name in names if name not in fixed]
         frequencies, weights = frequency_rule(getattr(self, "period", 1), 4096)
-        scores = np.array([self._score(name, frequencies, **options) for name in names])
+        scores = np.array([self.spectral_score(name, frequencies, **options) for name in names])
         information = (scores * weights) @ scores.T / 2
         scale = np.sqrt(np.diag(information))
         if not scale.all() or np.linalg.cond(information / np.outer(scale, scale)) > 1e13:
@@ -152,7 +152,7 @@ class Process(ABC):
             errors["sigma2"] = 2 * self.params["sigma"] * errors["sigma"]
         return {name: float(error) for name, error in errors.items()}
 
-    def _score(self, name: str, frequencies: Floats, **options: Any) -> Floats:
+    def spectral_score(self, name: str, frequencies: Floats, **options: Any) -> Floats:
         """The derivative of the log spectrum by one parameter."""
         value = self.params[name]
         step = 1e-6 * (value if name == "sigma" else max(abs(value), 1.0))

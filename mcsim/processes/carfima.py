@@ -111,7 +111,7 @@ class CARFIMA(Process):
         a, b, variance = self._at_unit_step()
         return variance * carfima_acovf(carfima_model(len(self.alpha), lags), self.hurst, a, b)
 
-    def _covariance_at(self, times: Floats) -> Floats:
+    def covariance_at(self, times: Floats) -> Floats:
         lags, index = np.unique(np.abs(times[:, None] - times) / self.step, return_inverse=True)
         return self._acovf_at(lags)[index].reshape(len(times), len(times))
 

@@ -78,7 +78,7 @@ class ARFIMAGARCH(LinearProcess):
                 "infinite. Keep it below 1."
             )
 
-    def _innovation_variance(self) -> float:
+    def innovation_variance(self) -> float:
         return self.omega / (1 - self._persistence())
 
     def _stationary_acovf(self, nlags: int) -> Floats:
@@ -89,7 +89,7 @@ class ARFIMAGARCH(LinearProcess):
     ) -> Floats:
         z = samplers.draw_innovations(rng, (shape[0], _WARM_UP + shape[1]), how)
         alpha, beta = np.array(self.alpha, dtype=float), np.array(self.beta, dtype=float)
-        shocks = garch_innovations(self.omega, alpha, beta, self._innovation_variance(), z)
+        shocks = garch_innovations(self.omega, alpha, beta, self.innovation_variance(), z)
         return shocks[:, _WARM_UP:]
 
 

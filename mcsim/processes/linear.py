@@ -34,11 +34,11 @@ class LinearProcess(Process):
         mean: float = 0.0
         drift: float = 0.0
 
-    def _seasonal(self) -> tuple[float, int, Sequence[float], Sequence[float]]:
+    def seasonal_part(self) -> tuple[float, int, Sequence[float], Sequence[float]]:
         """ds, the period, sar and sma."""
         return 0.0, 1, (), ()
 
-    def _innovation_variance(self) -> float:
+    def innovation_variance(self) -> float:
         return self.params["sigma"] ** 2
 
     def _stationary_acovf(self, nlags: int) -> Floats:
@@ -46,7 +46,7 @@ class LinearProcess(Process):
         raise NotImplementedError
 
     def _validate(self) -> None:
-        ds, _, sar, _ = self._seasonal()
+        ds, _, sar, _ = self.seasonal_part()
         if abs(self.d) > _LARGEST_D or not -0.5 <= ds <= _LARGEST_D:
             raise InputError(f"d must lie in [-5, 5] and ds in [-0.5, 5]; {self} is outside.")
         for name, coefficients in (("ar", self.ar), ("sar", sar)):
@@ -56,54 +56,54 @@ class LinearProcess(Process):
                     "coefficients, and put a unit root in d."
                 )
 
-    def _polynomials(self) -> tuple[Floats, Floats]:
+    def lag_polynomials(self) -> tuple[Floats, Floats]:
         """The whole AR and MA polynomials."""
-        _, period, sar, sma = self._seasonal()
+        _, period, sar, sma = self.seasonal_part()
         lag = polynomials.lag_polynomial
         return (
             np.convolve(lag(self.ar, -1), lag(sar, -1, period)),
             np.convolve(lag(self.ma, 1), lag(sma, 1, period)),
         )
 
-    def _differences(self) -> tuple[int, int]:
+    def whole_differences(self) -> tuple[int, int]:
         """How many plain and seasonal differences make the process stationary."""
-        ds = self._seasonal()[0]
+        ds = self.seasonal_part()[0]
         seasonal = max(math.floor(ds + 0.5), 0)
         return max(math.floor(round(self.d + ds - seasonal, 12) + 0.5), 0), seasonal
 
     def _differenced(self) -> Self:
-        plain, seasonal = self._differences()
+        plain, seasonal = self.whole_differences()
         changes = {"d": self.d - plain} | (
-            {"ds": self._seasonal()[0] - seasonal} if seasonal else {}
+            {"ds": self.seasonal_part()[0] - seasonal} if seasonal else {}
         )
         return self.from_params(self.params | changes)
 
     def _acovf(self, nlags: int) -> Floats:
-        if any(self._differences()):
+        if any(self.whole_differences()):
             raise InputError(
                 f"{self} is not stationary, so it has no autocovariances. They need d (and for a "
                 "seasonal model ds and d + ds) below 0.5."
             )
-        return self._innovation_variance() * self._stationary_acovf(nlags)
+        return self.innovation_variance() * self._stationary_acovf(nlags)
 
     def spectrum(self, frequencies: Any) -> Floats:
         """The spectral density, in radians per observation; a pseudo-spectrum if not stationary."""
         w = as_frequencies(frequencies)
-        ds, period, _, _ = self._seasonal()
-        ar, ma = (np.abs(np.polyval(c[::-1], np.exp(-1j * w))) ** 2 for c in self._polynomials())
+        ds, period, _, _ = self.seasonal_part()
+        ar, ma = (np.abs(np.polyval(c[::-1], np.exp(-1j * w))) ** 2 for c in self.lag_polynomials())
         plain, seasonal = np.abs(2 * np.sin(w / 2)), np.abs(2 * np.sin(period * w / 2))
         with np.errstate(divide="ignore", invalid="ignore"):
             ratio = np.where(plain > 0, seasonal / plain, period)
             memory = plain ** (-2 * (self.d + ds)) * ratio ** (-2 * ds)
-        return np.asarray(self._innovation_variance() / (2 * np.pi) * memory * ma / ar)
+        return np.asarray(self.innovation_variance() / (2 * np.pi) * memory * ma / ar)
 
-    def _impulse_response(self, n: int) -> Floats:
+    def impulse_response(self, n: int) -> Floats:
         """The first n weights of the moving-average form."""
-        ds, period, _, _ = self._seasonal()
+        ds, period, _, _ = self.seasonal_part()
         weights = polynomials.difference_weights(-self.d, n)
         if ds:
             weights = polynomials.convolve(polynomials.difference_weights(-ds, n, period), weights)
-        ar, ma = self._polynomials()
+        ar, ma = self.lag_polynomials()
         return apply_filter(ma, ar, weights)
 
     def _sampling(self, n: int, method: str, options: Mapping[str, Any]) -> samplers.Sampling:
@@ -112,7 +112,7 @@ class LinearProcess(Process):
     def _innovations(
         self, rng: np.random.Generator, shape: tuple[int, int], how: samplers.Sampling
     ) -> Floats:
-        return math.sqrt(self._innovation_variance()) * samplers.draw_innovations(rng, shape, how)
+        return math.sqrt(self.innovation_variance()) * samplers.draw_innovations(rng, shape, how)
 
     def _sampler(self, n: int, sampling: samplers.Sampling) -> Sampler:
         return _cached_sampler(self, n, sampling)
@@ -120,7 +120,7 @@ class LinearProcess(Process):
 
 @lru_cache(maxsize=4)
 def _cached_sampler(model: LinearProcess, n: int, how: samplers.Sampling) -> Sampler:
-    stationary, (plain, seasonal) = model._differenced(), model._differences()
+    stationary, (plain, seasonal) = model._differenced(), model.whole_differences()
     if how.method == "filter":
         draw_stationary = _filter_sampler(stationary, n, how)
     else:
@@ -130,14 +130,14 @@ def _cached_sampler(model: LinearProcess, n: int, how: samplers.Sampling) -> Sam
         series = draw_stationary(rng, size)
         if model.drift:
             series += model.drift if plain or seasonal else model.drift * np.arange(1, n + 1)
-        polynomials.cumulate(polynomials.cumulate(series, plain), seasonal, model._seasonal()[1])
+        polynomials.cumulate(polynomials.cumulate(series, plain), seasonal, model.seasonal_part()[1])
         return series + model.mean if model.mean else series
 
     return draw
 
 
 def _filter_sampler(model: LinearProcess, n: int, how: samplers.Sampling) -> Sampler:
-    weights = model._impulse_response(how.burn_in + n)
+    weights = model.impulse_response(how.burn_in + n)
     if how.truncation is not None:
         weights[how.truncation + 1 :] = 0.0
     rows = max(2**20 // len(weights), 1)  # A long burn-in must not multiply the memory.

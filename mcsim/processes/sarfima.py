@@ -34,11 +34,11 @@ class SARFIMA(LinearProcess):
 
     _LISTS: ClassVar[Mapping[str, str]] = {"ar": "p", "ma": "q", "sar": "P", "sma": "Q"}
 
-    def _seasonal(self) -> tuple[float, int, Sequence[float], Sequence[float]]:
+    def seasonal_part(self) -> tuple[float, int, Sequence[float], Sequence[float]]:
         return self.ds, self.period, self.sar, self.sma
 
     def _stationary_acovf(self, nlags: int) -> Floats:
-        ar, ma = self._polynomials()
+        ar, ma = self.lag_polynomials()
         reach = len(ma) + _memory(self.ar) + self.period * _memory(self.sar)
         remedy = "Move the autoregressive roots away from the unit circle."
         limits.require_at_most("the AR filter's memory", reach, limits.SERIES_LENGTH, remedy)
