@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from mcsim.api.studies import run as run
     from mcsim.diagnostics import diagnose as diagnose
     from mcsim.diagnostics import limiting_power as limiting_power
+    from mcsim.display.plot import plot_fit as plot_fit
     from mcsim.errors import InputError as InputError
     from mcsim.errors import RunError as RunError
     from mcsim.estimators import Fit as Fit
@@ -29,26 +30,29 @@ if TYPE_CHECKING:
     from mcsim.processes import ARFIMAGARCH as ARFIMAGARCH
     from mcsim.processes import CARFIMA as CARFIMA
     from mcsim.processes import SARFIMA as SARFIMA
-    from mcsim.processes.polynomials import gegenbauer_filter as gegenbauer_filter
+    from mcsim.processes import Process as Process
+    from mcsim.processes.filtering import fracdiff as fracdiff
+    from mcsim.processes.filtering import gegenbauer_filter as gegenbauer_filter
     from mcsim.protocols import Method as Method
     from mcsim.protocols import Model as Model
     from mcsim.protocols import Statistic as Statistic
     from mcsim.protocols import Test as Test
-    from mcsim.reporting.fit_plot import plot_fit as plot_fit
 
 _HOMES = {
     "ARFIMA": "processes",
     "ARFIMAGARCH": "processes",
     "CARFIMA": "processes",
     "SARFIMA": "processes",
-    "gegenbauer_filter": "processes.polynomials",
+    "Process": "processes",
+    "fracdiff": "processes.filtering",
+    "gegenbauer_filter": "processes.filtering",
     "Fit": "estimators",
     "fit": "estimators",
     "select_order": "estimators.selection",
     "diagnose": "diagnostics",
     "limiting_power": "diagnostics",
     "bootstrap": "api.bootstrap",
-    "plot_fit": "reporting.fit_plot",
+    "plot_fit": "display.plot",
     "batch": "plugins",
     "Model": "protocols",
     "Method": "protocols",

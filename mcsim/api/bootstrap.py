@@ -1,29 +1,31 @@
 """The parametric bootstrap: a study whose process is the fitted model."""
 
-import dataclasses
 import tempfile
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 
-from mcsim import checks
-from mcsim.api.result import Result
-from mcsim.api.running import Request, execute
-from mcsim.api.studies import Study
-from mcsim.clusters.connection import ClusterChoice
+from mcsim import checks, plugins
+from mcsim.api.studies import Study, run
 from mcsim.errors import InputError
 from mcsim.estimators import Fit
-from mcsim.processes import CARFIMA
-from mcsim.processes.linear import LinearProcess
-from mcsim.registry.build import Overrides, build_all
+from mcsim.estimators.resampling import Resampling
 
 
 @dataclass(frozen=True)
 class Bootstrap:
-    """`summary` has a row for each parameter; `draws` has one for each replication."""
+    """What `bootstrap` returns.
+
+    Attributes
+    ----------
+    summary : pandas.DataFrame
+        A row for each parameter: ``estimate``, ``bias``, ``se``, ``lower`` and ``upper``.
+    draws : pandas.DataFrame
+        A row for each replication: its status and its estimates.
+    failures : int
+        The replications that could not be fitted.
+    """
 
     summary: pd.DataFrame
     draws: pd.DataFrame
@@ -39,71 +41,68 @@ def bootstrap(
     *,
     seed: int = 0,
     level: float = 0.95,
+    intervals: Literal["pivotal", "percentile"] = "pivotal",
     client: Any = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = True,
 ) -> Bootstrap:
-    """Simulate the fitted model with normal innovations, and refit each series from the estimates.
+    """Simulate the fitted model, and refit each series from the estimates.
 
-    The intervals are percentile intervals. Gaps and irregular times are those of the data.
+    The innovations are normal, or Student's t if the fit's are. The regressors, gaps and
+    irregular times are those of the data.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of one series.
+    reps, seed : int
+        The number of replications, and their seed.
+    level : float
+        The intervals' coverage.
+    intervals : {"pivotal", "percentile"}
+        "pivotal" takes the critical values of the signed likelihood ratio from the replications,
+        or those of the t ratio for a parameter without a profile. "percentile" gives the
+        estimates' own quantiles, which count any bias twice.
+    client, workers, scheduler, progress : optional
+        As for `run`.
+
+    Returns
+    -------
+    Bootstrap
+        With ``summary``, ``draws`` and ``failures``.
     """
     if not isinstance(fit, Fit):
         raise InputError("bootstrap takes the result of mcsim.fit. Fit the series first.")
     checks.probability("level", level)
-    experiments = build_all([_study(fit)._draft], Overrides(reps, seed))
-    where = ClusterChoice(workers, scheduler, client=client)
+    checks.one_of("kind of interval", intervals, ("pivotal", "percentile"))
+    resampling = Resampling(fit)
+    study = Study(
+        "bootstrap",
+        process=resampling.process(),
+        grid={"n": [fit.record.sample.n]},
+        estimators={"refit": plugins.batch(resampling.refit(intervals == "pivotal"))},
+        table={"statistics": ["failure_rate"]},
+    )
+    where = {"client": client, "workers": workers, "scheduler": scheduler}
     with tempfile.TemporaryDirectory("-mcsim") as out:
-        found = Result(
-            execute(experiments, Request(Path(out), where, progress=progress))
-        ).replications()
-    estimates = {name: x for name, x in fit.params.items() if name in found}
-    for name, whole in zip(("d", "ds"), fit._method.lags_differenced, strict=False):
-        if name in found:
-            found[name] += whole
-    if "drift" in fit.params and "mean" in found:
-        found, estimates = found.rename(columns={"mean": "drift"}), fit.params
-    working = fit._working_model()
-    if isinstance(working, LinearProcess) and any(working._differences()):  # It has no mean.
-        estimates = {k: v for k, v in estimates.items() if k not in ("mean", "drift")}
-    failed = found["status"] == "error"
-    draws = found.loc[~failed, list(estimates)]
-    summary = pd.DataFrame({"estimate": pd.Series(estimates), "se": draws.std()})
-    summary.insert(1, "bias", draws.mean() - summary["estimate"])
-    summary["lower"], summary["upper"] = (
-        draws.quantile((1 + side * level) / 2) for side in (-1, 1)
+        table = run(study, reps=reps, seed=seed, out=out, progress=progress, **where).replications()
+    failed = table["status"] == "error"
+    if failed.all():
+        raise InputError(f"no replication could be fitted: {table['message'].iloc[0]}")
+    estimates = pd.Series(resampling.estimates)
+    draws, pivots = (
+        table.reindex(columns=resampling.keys(kind)).set_axis(estimates.index, axis=1)
+        for kind in ("value", "pivot")
     )
-    return Bootstrap(summary, found[["status", *estimates]], int(failed.sum()))
-
-
-def _study(fit: Fit) -> Study:
-    """It works on the differenced series, whose own model is known exactly."""
-    method, series = fit._method, fit._single()._centred()
-    model = dataclasses.replace(fit._working_model(), mean=fit._centre())  # type: ignore[call-arg]
-    options = method.model_dump(
-        exclude_unset=True, exclude={"differences", "seasonal_differences", "starts"}
+    good = draws[~failed]
+    summary = pd.DataFrame(
+        {"estimate": estimates, "bias": good.mean() - estimates, "se": good.std()}
     )
-    for key in ("fixed", "bounds"):
-        if key in options:
-            taken = dict(zip(("d", "ds"), method.lags_differenced, strict=False))
-            options[key] = {
-                k: np.subtract(v, taken.get(k, 0)).tolist() for k, v in options[key].items()
-            }
-    if "start" in type(method).model_fields:
-        options["start"] = "truth"
-    process: Any = {"model": getattr(method, "family", "arfima"), **model.params}
-    gaps, times = np.isnan(series), getattr(method, "times", None)
-    if gaps.any() or times is not None:
-        factor = None
-        if isinstance(model, CARFIMA) and times is not None:
-            factor = np.linalg.cholesky(model._covariance_at(np.array(times)))
-
-        def process(rng: Any, n: int) -> Any:
-            if factor is None:
-                return np.where(gaps, np.nan, model.simulate(n, rng=rng))
-            return np.where(gaps, np.nan, model.params["mean"] + factor @ rng.standard_normal(n))
-
-    estimators = {"refit": {"method": method.name, **options}}
-    keys = {"process": process, "grid": {"n": [len(series)]}, "estimators": estimators}
-    truth = model.params if callable(process) else {}
-    return Study("bootstrap", truth=truth, table={"statistics": ["failure_rate"]}, **keys)
+    for name in estimates.index:
+        if intervals == "pivotal":
+            ends = resampling.interval(name, pivots.loc[~failed, name].to_numpy(), level)
+        else:
+            ends = tuple(good[name].quantile([(1 - level) / 2, (1 + level) / 2]))
+        summary.loc[name, ["lower", "upper"]] = ends
+    return Bootstrap(summary, pd.concat([table["status"], draws], axis=1), int(failed.sum()))

@@ -9,49 +9,40 @@ from typing import Any
 import numpy as np
 
 import mcsim
-from mcsim import checks, limits
-from mcsim.arrays import Floats
-from mcsim.cli import shared
+from mcsim import checks, limits, plugins
+from mcsim.cli import fit_data, shared
 from mcsim.cli.fit_flags import FIT_FLAGS
-from mcsim.data.series import read_series
 from mcsim.diagnostics import residual_tests
+from mcsim.display import text
 from mcsim.errors import InputError, located
-from mcsim.estimators import METHODS, Fit
+from mcsim.estimators import Fit
 from mcsim.notices import notice, printable
-from mcsim.reporting import fit_text
 from mcsim.storage.files import write_atomically
 
 
 def execute(arguments: Namespace) -> None:
     _check_flags(arguments)
     options = {k: getattr(arguments, k) for k in FIT_FLAGS if getattr(arguments, k) is not None}
+    plugin = plugins.find("method", arguments.method)
+    data = fit_data.read(arguments, getattr(plugin.load(), "gap_remedy", None))
     extra = shared.key_values(arguments.set)
-    if twice := options.keys() & extra.keys():
+    if twice := (options | data.options).keys() & extra.keys():
         raise InputError(f"{twice.pop()} is given twice, as a flag and by --set. Keep one.")
-    options |= extra
-    method = checks.one_of("method", arguments.method, METHODS)
-    name, values = _read(arguments, METHODS[method].takes_gaps)
-    if arguments.times:
-        reading = shared.reader_options(arguments) | {"column": arguments.times}
-        options["times"] = read_series(arguments.file, **reading).values
+    options |= extra | data.options
     shared.announce_compiling()
     with located(arguments.file):
         if arguments.select:
-            candidates = mcsim.select_order(values, method, arguments.select, **options)
+            candidates = mcsim.select_order(data.series, plugin.name, arguments.select, **options)
         else:
-            candidates = [mcsim.fit(values, method, **options)]
-    found = {"column": name, **_describe(candidates[0], arguments)}
+            candidates = [mcsim.fit(data.series, plugin.name, **options)]
+    facts = {"column": data.name, **_describe(candidates[0], arguments, data.future)}
     if arguments.select:
         keys = ("orders", "loglik", "aic", "bic", "status")
-        found["selection"] = [{key: getattr(fit, key) for key in keys} for fit in candidates]
-    print(
-        json.dumps(_finite(found), indent=1)
-        if arguments.json
-        else printable(fit_text.render(found))
-    )
+        facts["selection"] = [{key: getattr(fit, key) for key in keys} for fit in candidates]
+    print(json.dumps(_finite(facts), indent=1) if arguments.json else printable(text.render(facts)))
     if arguments.plot:
         stream = io.BytesIO()
-        figure = mcsim.plot_fit(candidates[0], steps=arguments.forecast or 0)
+        figure = mcsim.plot_fit(candidates[0], arguments.forecast or 0, data.future)
         figure.savefig(stream, format=arguments.plot.suffix[1:].lower())
         write_atomically(arguments.plot, stream.getvalue())
 
@@ -66,50 +57,47 @@ def _check_flags(arguments: Namespace) -> None:
     checks.probability("--level", arguments.level)
 
 
-def _read(arguments: Namespace, takes_gaps: bool) -> tuple[str, Floats]:
-    path = arguments.file
-    series = read_series(path, **shared.reader_options(arguments))
-    for note in series.notes:
-        notice(f"{path.name}: {note}")
-    if lines := series.missing_lines:
-        gaps = (
-            f"{path}: {len(lines)} missing value{'s' * (len(lines) > 1)}, first on line {lines[0]}."
-        )
-        if not takes_gaps:
-            raise InputError(
-                f"{gaps} Fill them in, or use exact_ml or truncated_ml, which allow gaps."
-            )
-        notice(f"{gaps} The likelihood treats them as gaps in the series.")
-    if not arguments.log:
-        return series.name, series.values
-    if (series.values <= 0).any():
-        raise InputError(
-            f"{path}: value {np.argmax(series.values <= 0) + 1} is not positive. Drop --log."
-        )
-    return f"log {series.name}", np.log(series.values)
-
-
-def _describe(fit: Fit, arguments: Namespace) -> dict[str, Any]:
-    names = ("method", "orders", "nobs", "params", "se", "loglik", "aic", "bic", "status")
-    found = {name: getattr(fit, name) for name in (*names, "converged", "on_bound", "message")}
-    found |= {"level": arguments.level, "conf_int": fit.conf_int(arguments.level)}
-    found |= {"missing": int(np.isnan(fit._series).sum()), "other_optima": fit.other_optima}
+def _describe(fit: Fit, arguments: Namespace, future: Any) -> dict[str, Any]:
+    facts = fit.to_dict(arguments.level) | {"missing": int(np.isnan(fit.series).sum())}
     try:
-        found["tests"] = {name: test._asdict() for name, test in residual_tests(fit).items()}
+        facts["tests"] = {name: test._asdict() for name, test in residual_tests(fit).items()}
     except InputError as error:
-        found["tests"] = {}
+        facts["tests"] = {}
         notice(f"No residual tests: {error}")
     if arguments.forecast:
-        forecast = fit.forecast(arguments.forecast, arguments.level)._asdict()
-        found["forecast"] = {name: values.tolist() for name, values in forecast.items()}
+        facts |= _forecast(fit, arguments, future)
     if arguments.bootstrap:
-        settings = {
-            name: getattr(arguments, name) for name in ("seed", "level", "workers", "scheduler")
-        }
-        result = mcsim.bootstrap(fit, arguments.bootstrap, **settings)
+        names = ("seed", "level", "workers", "scheduler")
+        settings = {name: getattr(arguments, name) for name in names}
+        kind = arguments.bootstrap_intervals
+        result = mcsim.bootstrap(fit, arguments.bootstrap, intervals=kind, **settings)
         counts = {"replications": arguments.bootstrap, "failures": result.failures}
-        found["bootstrap"] = counts | result.summary.to_dict()
-    return found
+        facts["bootstrap"] = counts | {"intervals": kind} | result.summary.to_dict()
+    return facts
+
+
+def _forecast(fit: Fit, arguments: Namespace, future: Any) -> dict[str, Any]:
+    forecast = fit.forecast(arguments.forecast, arguments.level, future)
+    labels = forecast.dates
+    if labels is not None and labels.dtype.kind == "f":
+        labels = labels.round(6)
+    facts = {
+        "forecast": {name: values.tolist() for name, values in forecast._asdict().items()},
+        "forecast_dates": None if labels is None else labels.astype(str).tolist(),
+    }
+    if arguments.log:
+        # The exponential of Student's t has no mean.
+        is_normal = not fit.record.method.family.sampling(fit.params)
+        mean = forecast.mean + (forecast.se**2 / 2 if is_normal else np.nan)
+        logs = {
+            "median": forecast.mean,
+            "mean": mean,
+            "lower": forecast.lower,
+            "upper": forecast.upper,
+        }
+        with np.errstate(over="ignore"):
+            facts["forecast_original"] = {name: np.exp(x).tolist() for name, x in logs.items()}
+    return facts
 
 
 def _finite(value: Any) -> Any:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,10 +37,14 @@ _DAY_SECONDS = 86_400
 _CENTURY_SECONDS = 36_525 * _DAY_SECONDS
 
 
-def runs_backward(
-    column: Column, fields: list[str], lines: Sequence[int], notes: list[str]
-) -> bool:
-    """Whether the newest row comes first. Rows in no order at all are an error."""
+class Times(NamedTuple):
+    values: NDArray[np.float64] | None  # in the file's order, if each row has one of its own
+    are_dates: bool  # and so in seconds since 1970
+    run_backward: bool
+
+
+def read_times(column: Column, fields: list[str], lines: Sequence[int], notes: list[str]) -> Times:
+    """Rows in no order at all are an error."""
     if all(column.sample[:-1]) and "" in fields and len(fields) > 2:
         raise InputError(
             f"line {lines[fields.index('')]} has nothing in {column.name!r}. "
@@ -49,7 +54,7 @@ def runs_backward(
     readings = list(_date_readings(fields)) if is_date else [as_times(fields)]
     if not readings:
         notes.append(f"could not read the dates in {column.name!r}; kept the file's order")
-        return False
+        return Times(None, False, False)
     # 01/02/2024 can be read two ways; the right one reads every row and is in order.
     times = min(readings, key=lambda each: (np.isnan(each).sum(), _rows_out_of_order(each)))
     known = np.flatnonzero(np.isfinite(times))
@@ -89,7 +94,8 @@ def runs_backward(
             )
     if backward:
         notes.append(f"reversed the rows, because {column.name!r} runs from newest to oldest")
-    return backward
+    is_index = len(known) == len(times) and bool(steps.all())
+    return Times(times if is_index else None, is_date, backward)
 
 
 def _rows_out_of_order(times: NDArray[np.float64]) -> int:

@@ -1,8 +1,10 @@
 """Reading one series from a CSV, text, Excel or Parquet file."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +15,7 @@ from mcsim.data.choice import named_column, only_value_column, time_column
 from mcsim.data.delimited import declared_separator, find_separator, split_rows
 from mcsim.data.excel import sheet_rows
 from mcsim.data.notation import parse_numbers
-from mcsim.data.order import runs_backward
+from mcsim.data.order import Times, read_times
 from mcsim.data.table import Table, require_readable_length
 from mcsim.data.text import decode, read_bytes
 from mcsim.data.time_axis import is_time_name
@@ -31,24 +33,80 @@ _SPARE_LINES = 1_000
 
 @dataclass(frozen=True)
 class Series:
+    """One column of a file.
+
+    Attributes
+    ----------
+    values : numpy.ndarray
+        Oldest first, with NaN where a value is missing.
+    name : str
+        The column's.
+    missing_lines : tuple of int
+        Where those are: lines of a text file, or rows of a sheet or a Parquet file.
+    notes : tuple of str
+        What a person should be told about how the file was read.
+    times : numpy.ndarray or None
+        Each value's date, year or number, if the file gives one.
+    """
+
     values: NDArray[np.float64]
-    """Oldest first, NaN where a value is missing."""
     name: str
     missing_lines: tuple[int, ...]
-    """Line numbers in a text file; row numbers in a sheet or a Parquet file."""
     notes: tuple[str, ...]
-    """What a person should be told about how the file was read."""
+    times: NDArray[Any] | None = None
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self.values, dtype=dtype, copy=copy)
+
+    def to_pandas(self) -> Any:
+        """The values as a pandas Series, indexed by their times."""
+        import pandas as pd
+
+        return pd.Series(self.values, self.times, name=self.name)
 
 
 def read_series(
-    path: Path,
-    column: str | None = None,
+    path: str | os.PathLike[str],
+    column: str | int | None = None,
     *,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Series:
-    """Read the column with this name or 1-based position, or else the only column of values."""
+    """Read one series from a CSV, text, Excel or Parquet file.
+
+    Parameters
+    ----------
+    path : str or path
+        The file. Its content decides the format.
+    column : str or int, optional
+        A name, or a position from 1. By default, the only column of values.
+    decimal : {".", ","}, optional
+        The decimal mark, if the file leaves it open.
+    encoding, sheet : str, optional
+        The text's encoding, and the workbook's sheet.
+
+    Returns
+    -------
+    Series
+        With ``values``, ``name``, ``notes`` and ``to_pandas()``. Read the notes.
+
+    Raises
+    ------
+    InputError
+        If the file can be read in two ways, or in none.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import mcsim
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     file = pathlib.Path(folder, "flow.csv")
+    ...     _ = file.write_text("year;flow\\n2002;3,5\\n2001;2,5\\n2000;1,5\\n")
+    ...     mcsim.data.read_series(file).values
+    array([1.5, 2.5, 3.5])
+    """
+    path, column = Path(path), None if column is None else str(column)
     if decimal not in (None, ".", ","):
         raise InputError(f"--decimal must be '.' or ',', not {decimal!r}.")
     content = read_bytes(path, limits.DATA_FILE_BYTES)
@@ -112,10 +170,18 @@ def _series_from(table: Table, wanted: str | None, decimal: str | None, notes: l
     lowest = int(np.nanargmin(values))
     if values[lowest] in _MISSING_VALUE_CODES:
         notes.append(f"line {lines[lowest]} holds {fields[lowest]}; write NA if that means missing")
-    if time is not None and runs_backward(time, times, lines, notes):
-        values = values[::-1].copy()
-    missing_lines = tuple(lines[i] for i in np.flatnonzero(missing).tolist())
-    return Series(values, column.name, missing_lines, tuple(notes))
+    order = Times(None, False, False) if time is None else read_times(time, times, lines, notes)
+    step = -1 if order.run_backward else 1
+    missing_lines = tuple(lines[i] for i in np.flatnonzero(missing).tolist())[::step]
+    labels = None if order.values is None else _labels(order.values[::step], order.are_dates)
+    return Series(values[::step].copy(), column.name, missing_lines, tuple(notes), labels)
+
+
+def _labels(times: NDArray[np.float64], are_dates: bool) -> NDArray[Any]:
+    if are_dates:
+        return np.round(times * 1e6).astype(np.int64).view("datetime64[us]")
+    is_whole = (times % 1 == 0).all() and np.abs(times).max() < 2**53
+    return times.astype(np.int64) if is_whole else times
 
 
 def _check_for_total(values: NDArray[np.float64], lines: Sequence[int], notes: list[str]) -> None:
@@ -124,7 +190,7 @@ def _check_for_total(values: NDArray[np.float64], lines: Sequence[int], notes: l
     with np.errstate(all="ignore"):
         if np.count_nonzero(rest) < 3 or not np.isclose(last, rest.sum(), rtol=1e-6, atol=0):
             return
-    found = f"{last:g} on line {lines[-1]} is the sum of the values above it"
+    fact = f"{last:g} on line {lines[-1]} is the sum of the values above it"
     if abs(last) / 4 > np.abs(rest).max():
-        raise InputError(f"{found}. Delete the total, or add a date or index column if it is data.")
-    notes.append(f"{found}; delete it if it is a total")
+        raise InputError(f"{fact}. Delete the total, or add a date or index column if it is data.")
+    notes.append(f"{fact}; delete it if it is a total")

@@ -75,7 +75,9 @@ def diagnose(fit: Fit, test: str = "portmanteau", **options: Any) -> Outcome:
         return _as_outcome(call(fit, truth={}), plugin)
     failed = fit.record.sample.errors
     each = [
-        Outcome(np.nan, np.nan, None) if row in failed else _as_outcome(call(fit[row], truth={}), plugin)
+        Outcome(np.nan, np.nan, None)
+        if row in failed
+        else _as_outcome(call(fit[row], truth={}), plugin)
         for row in range(len(fit.record))
     ]
     statistics, pvalues, freedoms = zip(*each, strict=True)
@@ -84,7 +86,9 @@ def diagnose(fit: Fit, test: str = "portmanteau", **options: Any) -> Outcome:
 
 def _as_outcome(returned: Any, plugin: plugins.Plugin) -> Outcome:
     if not isinstance(returned, Mapping):
-        returned = {key: getattr(returned, key) for key in Outcome._fields if hasattr(returned, key)}
+        returned = {
+            key: getattr(returned, key) for key in Outcome._fields if hasattr(returned, key)
+        }
     if not returned.keys() & {"statistic", "pvalue"}:
         raise InputError(f"{plugin} must return a statistic or a pvalue, like {{'pvalue': 0.2}}.")
     statistic, pvalue = (returned.get(key, np.nan) for key in ("statistic", "pvalue"))

@@ -11,11 +11,9 @@ from mcsim.diagnostics import base, power, refitting, scores
 from mcsim.diagnostics.base import Alternative, Corrected, Diagnostic, Outcome
 from mcsim.errors import InputError
 from mcsim.estimators import Css, Fit, Method
-from mcsim.estimators.coordinates import stem_of
-from mcsim.estimators.families.linear import SIGNS
 from mcsim.estimators.record import Record
 from mcsim.kernels.css import residuals_each
-from mcsim.kernels.filters import apply_filter, lagged_products
+from mcsim.kernels.filters import lagged_products
 from mcsim.processes import Process, polynomials
 
 
@@ -113,7 +111,10 @@ class _Score(_OfMemory, Corrected):
 
         def under_null() -> tuple[Floats, Floats, Floats]:
             free_search = {"arma_bound": 1000, "cancelling_roots": "allow"}
-            twin, null = refitting.css_twin(fit, held, **({} if self.corrected else free_search)), record
+            twin, null = (
+                refitting.css_twin(fit, held, **({} if self.corrected else free_search)),
+                record,
+            )
             if self.regressors is not None:
                 null = refitting.refit(fit, twin, self._detrended(record, held))
             elif not _is_same_search(record.method, twin):
@@ -129,7 +130,11 @@ class _Score(_OfMemory, Corrected):
 
     def _detrended(self, record: Record, held: dict[str, float]) -> Floats:
         """Least squares on the data and regressors as filtered under the null (his Theorem 4)."""
-        series, n, period = record.sample.with_holes(), record.sample.n, record.method.family.seasons
+        series, n, period = (
+            record.sample.with_holes(),
+            record.sample.n,
+            record.method.family.seasons,
+        )
         columns = self._columns(n, period)
         weights = polynomials.convolve(
             polynomials.difference_weights(held.get("d", 0.0), n),
@@ -155,7 +160,9 @@ class Lm(_Score, _OfChosen):
     def _compute(self, fit: Fit) -> Outcome:
         n, seasons = fit.record.sample.n, fit.record.method.family.seasons
         if self._needs_correction(fit):
-            weights = np.array([scores.memory_weights(name, n, seasons) for name in self.parameters])
+            weights = np.array(
+                [scores.memory_weights(name, n, seasons) for name in self.parameters]
+            )
             z = self._standard_scores(fit, self.parameters, weights)
             if len(self.parameters) == 2:
                 return base.chi_squared((z**2).sum(axis=1), 2)
@@ -164,7 +171,9 @@ class Lm(_Score, _OfChosen):
         if len(self.parameters) == 2:
             return base.chi_squared(base.n_r_squared(e, memory, nuisance), 2)
         (name,) = self.parameters
-        weights = scores.memory_weights(name, n, seasons) * np.sqrt(n * (n + 2) / (n - np.arange(n)))
+        weights = scores.memory_weights(name, n, seasons) * np.sqrt(
+            n * (n + 2) / (n - np.arange(n))
+        )
         squares = lagged_products(np.ascontiguousarray(e), 0)[:, 0]
         score = (e * polynomials.convolve(weights, e)).sum(axis=1) / squares
         regressors = np.concatenate([memory[:, int(name == "ds"), None], nuisance], axis=1)

@@ -38,7 +38,9 @@ def _efficient_residuals(fit: Fit) -> Floats:
     record = fit.record
     remaining = record.sample.differencing.remaining
     memory = {k: v for k, v in record.estimates.params.items() if k in ("d", "ds")}
-    held = {k: float(v[0]) for k, v in remaining(memory).items() if k not in record.estimates.estimated}
+    held = {
+        k: float(v[0]) for k, v in remaining(memory).items() if k not in record.estimates.estimated
+    }
     twin = refitting.css_twin(fit, held, regressors=refitting.span(record.sample.design.basis))
     return tested_residuals(Fit(refitting.refit(fit, twin, record.sample.values)), corrected=True)
 

@@ -1,6 +1,6 @@
 """What a fit says when its numbers may mislead. `docs/calibration.md` shows when each is raised."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from mcsim.arrays import Flags, Floats
 
 class Caution(NamedTuple):
     text: str  # the same for every row, so that a study can count it
-    rows: Flags
+    rows: Any  # a flag for each
 
 
 ON_BOUND = "An estimate on a bound has no valid standard error or interval."
@@ -45,7 +45,9 @@ WEAK_GARCH = (
     'mislead. Use conf_int(method="profile"), distribution = "t" for heavy tails, or beta = 0.'
 )
 LOST_CHANGES = "This method discards every change across a gap. exact_ml keeps them."
-LEAKAGE = 'The spectrum is so steep that leakage biases this fit. Use taper = "cosine", or exact_ml.'
+LEAKAGE = (
+    'The spectrum is so steep that leakage biases this fit. Use taper = "cosine", or exact_ml.'
+)
 SHORT_MEMORY = (
     "The estimate of d moves with the bandwidth, so short memory is biasing it. Lower m, or model "
     "the short memory with modified_profile."

@@ -153,4 +153,6 @@ class Css(Conditional, SeasonalOptions):
         x = estimates.searched.best.x
         e = residuals_each(self.filter(sample), sample.values, x, np.zeros(x.shape[1], bool))[:, 0]
         deviation = np.sqrt((e**2).mean(axis=1, keepdims=True))
-        return np.stack([e / deviation, np.broadcast_to(deviation * sample.scale[:, None], e.shape)])
+        return np.stack(
+            [e / deviation, np.broadcast_to(deviation * sample.scale[:, None], e.shape)]
+        )

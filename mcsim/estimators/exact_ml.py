@@ -43,6 +43,7 @@ class ExactMl(AnyModelOptions):
         "memory",
     }
     takes_gaps: ClassVar[bool] = True
+    gap_remedy: ClassVar[str | None] = None
     exact_predictor: ClassVar[bool] = True
     needs_stationarity: ClassVar[bool] = True
     starts_from_moments: ClassVar[bool] = True

@@ -40,7 +40,9 @@ class Forecast(_Bands):
         steps = pd.RangeIndex(1, self.mean.shape[-1] + 1, name="step")
         index = steps if self.dates is None else self.dates
         if self.mean.ndim == 2:
-            index = pd.MultiIndex.from_product([range(len(self.mean)), steps], names=["series", "step"])
+            index = pd.MultiIndex.from_product(
+                [range(len(self.mean)), steps], names=["series", "step"]
+            )
         return pd.DataFrame({name: x.ravel() for name, x in self._asdict().items()}, index)
 
 

@@ -61,7 +61,7 @@ def net_of_gaps(rows: Floats, missing: Flags, differencing: Differencing) -> Flo
 
 
 def least_squares_weights(basis: Floats, missing: Flags, differencing: Differencing) -> Floats:
-    """The rows that give a differenced series' coordinates in the basis, whatever fills its gaps."""
+    """Rows that give a differenced series' coordinates in the basis, whatever fills its gaps."""
     net = net_of_gaps(basis, missing, differencing)
     gram = net @ net.T
     if len(gram) and np.linalg.eigvalsh(gram)[0] < 1e-10 * basis.shape[1]:

@@ -30,6 +30,7 @@ class GarchMl(Conditional):
     """
 
     name: ClassVar[str] = "garch_ml"
+    gap_remedy: ClassVar[str | None] = "Drop them, if they are days without trading."
 
     alpha: Order = 0
     beta: Order = 0
@@ -136,7 +137,8 @@ class GarchMl(Conditional):
         if self.beta:
             alpha = [name for name in estimates.estimated if name.startswith("alpha")]
             is_clear = [estimates.params[name] > 2.5 * estimates.se[name] for name in alpha]
-            yield Caution(cautions.WEAK_GARCH, ~np.any(is_clear or [True], axis=0))
+            if alpha:
+                yield Caution(cautions.WEAK_GARCH, ~np.any(is_clear, axis=0))
 
 
 def expected_information(of_mean: Floats, of_variance: Floats) -> Floats:

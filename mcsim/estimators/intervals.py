@@ -30,7 +30,9 @@ def limits(record: Record, level: float, method: str) -> Limits:
         if method == "profile" and has_profile(record, name):
             result[name] = Profile(record, name).interval(z, z)
             continue
-        margin = estimates.se[name] * (special.stdtrit(freedom[name], tail) if name in freedom else z)
+        margin = estimates.se[name] * (
+            special.stdtrit(freedom[name], tail) if name in freedom else z
+        )
         result[name] = values - margin, values + margin
     return result
 
@@ -121,7 +123,9 @@ class Profile:
     def signed_roots(self, value: float) -> Floats:
         """At one value of the parameter. Positive where the estimate is above it."""
         x, rows = self._searched.best.x, slice(None)
-        coordinates = [self._box.coordinate_of(self._name, (value - self._taken) / u) for u in self._unit]
+        coordinates = [
+            self._box.coordinate_of(self._name, (value - self._taken) / u) for u in self._unit
+        ]
         place = np.clip(coordinates, *self._box.bounds[:, self._i])
         with np.errstate(all="ignore"):
             roots = self._held_at(place, x, rows)[0]

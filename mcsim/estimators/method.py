@@ -52,6 +52,7 @@ class Method(Options):
     batch: ClassVar[bool] = True
     late_options: ClassVar[frozenset[str]] = LATE_OPTIONS
     takes_gaps: ClassVar[bool] = False
+    gap_remedy: ClassVar[str | None] = "Fill them in, or use exact_ml, which allows gaps."
     # Whether its residuals and forecasts are the finite-sample ones, where the model allows.
     exact_predictor: ClassVar[bool] = False
     # Whether it takes the values before the sample to equal the mean, whatever d is.
@@ -213,7 +214,7 @@ class Method(Options):
         self.check(n)
         with np.errstate(all="ignore"):
             least = self._least_with_slopes(n - self.differencing.lost)
-            sample = prepare(observed, self.terms.design(observed), least, self.takes_gaps)
+            sample = prepare(observed, self.terms.design(observed), least, self.gap_remedy)
             estimates = self._estimate(sample, truth, thorough)
             estimates.restore_units(sample)
         for row in np.flatnonzero(estimates.status == status.ERROR):

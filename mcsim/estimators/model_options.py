@@ -1,5 +1,6 @@
 """The options that choose a model family. A criterion mixes in those of the families it can fit."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 from pydantic import Field
@@ -74,7 +75,9 @@ class AnyModelOptions(SeasonalOptions):
             raise InputError('alpha, beta and step belong to model = "carfima".')
         if model == "sarfima" and not self.period:
             raise InputError("a seasonal model needs its period, such as period = 12.")
-        if model not in ("arfima", "sarfima") and (self.ar or self.ma or self.period or self.memory):
+        if model not in ("arfima", "sarfima") and (
+            self.ar or self.ma or self.period or self.memory
+        ):
             raise InputError(
                 "ar, ma, period and memory belong to ARFIMA. CARFIMA's orders are alpha and beta."
             )

@@ -39,7 +39,8 @@ class Observed:
 
 def observe(series: Any, takes_gaps: bool, obeys_dates: bool = True) -> Observed:
     """Put a dated series in order. Drop missing ends, unless the method takes gaps."""
-    values, notes, rows = as_series(series), [], None
+    values, rows = as_series(series), None
+    notes: list[str] = []
     is_labelled = hasattr(series, "iloc") and values.ndim == 1
     index = series.index if is_labelled else None
     if index is not None and obeys_dates:
@@ -88,5 +89,5 @@ def _numbers(series: Any) -> Floats:
     if isinstance(series, str) or getattr(getattr(series, "dtype", None), "kind", "f") in "cmM":
         raise InputError("the series must hold real numbers, not text, dates or complex numbers.")
     if isinstance(series, np.ma.MaskedArray):
-        return np.asarray(series.astype(float).filled(np.nan))
+        return np.asarray(np.ma.filled(series.astype(float), np.nan))
     return np.asarray(series, dtype=float)

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 def others(record: Record, row: int) -> list[dict[str, Any]]:
-    """Best first. Optima that differ in place but not in height lie on one ridge, and count once."""
+    """Best first. Optima of one height lie on one ridge, and count once."""
     searched = record.estimates.searched
     if searched is None or row in record.sample.errors:
         return []
@@ -29,7 +29,7 @@ def others(record: Record, row: int) -> list[dict[str, Any]]:
         ):
             seen.append(rival)
             with np.errstate(all="ignore"):
-                one = Solutions(*(array[[row]] for array in rival))
+                one = Solutions._make(array[[row]] for array in rival)
                 estimates = method.describe(one, sample, record.truth)
                 estimates.restore_units(sample)
             params = {name: values.item() for name, values in estimates.params.items()}

@@ -87,7 +87,11 @@ class Parametric(Method):
         return Coordinates(self._blocks(), remaining(self.fixed), bounds)
 
     def _targets(self) -> list[str]:
-        return [*(name for block in self.family.blocks() for name in block.names), "sigma", "sigma2"]
+        return [
+            *(name for block in self.family.blocks() for name in block.names),
+            "sigma",
+            "sigma2",
+        ]
 
     @property
     def free_parameters(self) -> list[str]:
@@ -119,7 +123,9 @@ class Parametric(Method):
 
     @property
     def doubts_one_start(self) -> bool:
-        is_chosen = self.starts or self.start == "truth" or "max_iterations" in self.model_fields_set
+        is_chosen = (
+            self.starts or self.start == "truth" or "max_iterations" in self.model_fields_set
+        )
         return self._short_memory_count > 0 and not is_chosen
 
     def _least(self, n: int) -> int:
@@ -144,7 +150,9 @@ class Parametric(Method):
             return self.differencing.remaining(self.start)
         if truth is None:
             raise InputError('start = "truth" works only in a study. Give values: {"d": 0.2}.')
-        known = [name for name in self._targets() if name in truth and name in self.coordinates.names]
+        known = [
+            name for name in self._targets() if name in truth and name in self.coordinates.names
+        ]
         return self.differencing.remaining({name: truth[name] for name in known})
 
     def _first_start(self, sample: Sample, truth: Truth) -> Floats:
@@ -182,7 +190,7 @@ class Parametric(Method):
         if roots and self.starts != 1 and (count > 1 or not self.start):
             for rows, x in roots.further_starts(best.x):
                 if rows.any():
-                    trial = Solutions(*(array.copy() for array in best))
+                    trial = Solutions._make(array.copy() for array in best)
                     fill(trial, rows, self.search(sample.rows(rows), x[rows], box.free))
                     results.append(trial)
             best = best_of(results, score)

@@ -112,7 +112,9 @@ def fit_plugin(plugin: plugins.Plugin, series: Any, options: Mapping[str, Any]) 
     supplied = {"truth": {}, "thorough": not observed.is_batch}
     (rows, n), errors = observed.values.shape, {}
     if takes_batch or not observed.is_batch:
-        returned = call(observed.values.copy() if takes_batch else observed.values[0].copy(), **supplied)
+        returned = call(
+            observed.values.copy() if takes_batch else observed.values[0].copy(), **supplied
+        )
         if isinstance(returned, Fit):
             return returned[0] if takes_batch and not observed.is_batch else returned
         with located(plugin):
@@ -159,7 +161,7 @@ def _columns(returned: Any, label: str, rows: int) -> dict[str, Any]:
             if key == "status" and np.asarray(value).dtype.kind in "UO":
                 value = np.vectorize(status.NAMES.index)(value)
             kind = {"status": int, "message": str, "caution": str}.get(key, float)
-            column = np.array(np.broadcast_to(np.asarray(value, kind), rows))
+            column: Any = np.array(np.broadcast_to(np.asarray(value, kind), rows))
         except (TypeError, ValueError):
             raise InputError(f"its {key!r} is not one valid value for each series.") from None
         name = f"{label}_{key}" if key in _SUFFIXES else key

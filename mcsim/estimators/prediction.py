@@ -102,7 +102,7 @@ class ExactPredictor(Predictor):
         self.model, self.series, self._step = model, series, step
         self._present = np.isfinite(series.values)
         self._is_regular = times is None and bool(self._present.all())
-        self._times = step * np.arange(len(series.values)) if times is None else times
+        self._times: Any = step * np.arange(len(series.values)) if times is None else times
         self._rows = np.vstack([series.values, series.dummies])
 
     def _require_short(self) -> None:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator
@@ -28,6 +28,13 @@ class Regressors:
 
     def __bool__(self) -> bool:
         return self.trend or self.seasonal is not None or bool(self.columns)
+
+    @property
+    def words(self) -> list[str]:
+        """What `parse` reads as this trend and these dummies."""
+        seasonal = f"seasonal:{self.seasonal}" if self.seasonal else "seasonal"
+        asked = {"trend": self.trend, seasonal: self.seasonal is not None}
+        return [word for word, is_asked in asked.items() if is_asked]
 
     def require_length(self, n: int, of: str = "values") -> None:
         for name, column in self.columns.items():
@@ -62,7 +69,7 @@ class Regressors:
         return np.where(np.isfinite(table), table, 0.0)
 
     def ahead(self, given: Any, steps: int) -> Floats:
-        """The user's columns over a forecast, as rows. They are matched by name if they have any."""
+        """The user's columns over a forecast, as rows. Named ones are matched by name."""
         names = list(self.columns)
         if given is None and names:
             raise InputError(
@@ -154,7 +161,9 @@ def _numbers(what: str, values: Any) -> Floats:
         raise InputError(f"{what} must hold only numbers ({error}).") from None
 
 
-# The words are in the annotation so that a study reads them as text.
-RegressorsOption = Annotated[
-    Literal["trend", "seasonal"] | Any, PlainValidator(parse), PlainSerializer(lambda value: value)
-]
+if TYPE_CHECKING:
+    RegressorsOption = Regressors
+else:  # The words are in the annotation so that a study reads them as text.
+    RegressorsOption = Annotated[
+        Literal["trend", "seasonal"] | Any, PlainValidator(parse), PlainSerializer(lambda x: x)
+    ]

@@ -194,7 +194,9 @@ class Fit:
         checks.one_of("interval method", chosen, intervals.METHODS)
         if chosen == "profile" and self.record.estimates.searched is None:
             raise InputError(f"{self.method} has no likelihood to profile. Drop the method.")
-        ends = self.record.shared((level, chosen), lambda: intervals.limits(self.record, level, chosen))
+        ends = self.record.shared(
+            (level, chosen), lambda: intervals.limits(self.record, level, chosen)
+        )
         return {name: (self._pick(low), self._pick(high)) for name, (low, high) in ends.items()}
 
     def _by_row(self, own: int, compute: Callable[[FittedSeries], Floats]) -> Floats:

@@ -55,12 +55,15 @@ class Sample:
         return self.values + self.differencing.apply(np.where(self.gaps, np.nan, 0.0))
 
 
-def prepare(observed: Observed, design: Design, least: int, takes_gaps: bool) -> Sample:
-    """`least` is the fewest differenced observations that the method can use."""
+def prepare(observed: Observed, design: Design, least: int, gap_remedy: str | None) -> Sample:
+    """`least` is the fewest differenced observations that the method can use.
+
+    `gap_remedy` is the advice of a method that takes no missing values, or else None.
+    """
     series, terms, errors = observed.used, design.terms, {}
     holes, working = np.isnan(series), terms.differencing.apply(series)
     (rows, n), missing = working.shape, holes.sum(axis=1)
-    unusable = missing > (n - least if takes_gaps else 0)
+    unusable = missing > (0 if gap_remedy else n - least)
     offsets = np.zeros((rows, len(design.basis)))
     if terms.slope_names or (terms.differencing and missing.any()):
         working = working.copy()
@@ -75,7 +78,7 @@ def prepare(observed: Observed, design: Design, least: int, takes_gaps: bool) ->
     )
     offsets[:, : terms.has_constant] = centre[:, None]
     for row in np.flatnonzero(unusable | ~(scale > 0)):
-        reason = _why_unusable(series[row], least + terms.differencing.lost, takes_gaps, observed)
+        reason = _why_unusable(series[row], least + terms.differencing.lost, gap_remedy, observed)
         errors.setdefault(int(row), reason)
         values[row], offsets[row], scale[row] = np.sin(np.arange(n) ** 2.0), 0, 1
         holes[row], missing[row] = False, 0
@@ -96,15 +99,12 @@ def _regress(series: Floats, working: Floats, design: Design) -> Floats:
     return np.asarray(slopes)
 
 
-def _why_unusable(series: Floats, least: int, takes_gaps: bool, observed: Observed) -> str:
+def _why_unusable(series: Floats, least: int, gap_remedy: str | None, observed: Observed) -> str:
     holes, first = np.flatnonzero(np.isnan(series)), observed.span.start + 1
     if np.isinf(series).any():
         return f"value {np.argmax(np.isinf(series)) + first} is infinite. Correct or remove it."
-    if len(holes) and not takes_gaps:
-        return (
-            f"{len(holes)} values are missing, first value {holes[0] + first}, and this method "
-            "needs them all. Fill them in, or fit a stretch without gaps."
-        )
+    if len(holes) and gap_remedy:
+        return f"{len(holes)} values are missing, first value {holes[0] + first}. {gap_remedy}"
     if len(series) - len(holes) < least:
         return f"only {len(series) - len(holes)} values are present, and this fit needs {least}."
     if np.nanmax(np.abs(series)) > 1e140:

@@ -61,7 +61,9 @@ def _lines(facts: Mapping[str, Any]) -> Iterator[str]:
         pvalue = facts["pvalues"][name]
         is_blank = name in _NEVER_ZERO or math.isnan(pvalue)
         rows.append([name, *numbers, "" if is_blank else f"{pvalue:.4f}"])
-    yield from table(["parameter", "estimate", "se", *end_headings(facts["level"]), "p-value"], rows)
+    yield from table(
+        ["parameter", "estimate", "se", *end_headings(facts["level"]), "p-value"], rows
+    )
     if facts["intervals"] == "profile":
         yield "The intervals are profile-likelihood intervals, where the parameter has one."
     if not math.isnan(facts["loglik"]):

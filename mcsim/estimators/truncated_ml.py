@@ -27,6 +27,7 @@ class TruncatedMl(Parametric):
 
     name: ClassVar[str] = "truncated_ml"
     takes_gaps: ClassVar[bool] = True
+    gap_remedy: ClassVar[str | None] = None
     exact_predictor: ClassVar[bool] = True
 
     m: Annotated[int, Field(ge=1, le=limits.TRUNCATION_LAG)] | None = None

@@ -42,7 +42,10 @@ class ExactLikelihood(NamedTuple):
         count = terms = len(y) - len(columns) + regressors
         if modified:
             added = 2 * np.log(np.abs(np.diag(triangle))).sum()
-            log_determinant, terms = log_determinant * (1 - 2 / count) + added, count - regressors - 2
+            log_determinant, terms = (
+                log_determinant * (1 - 2 / count) + added,
+                count - regressors - 2,
+            )
         squares = errors @ errors
         value = (np.log(squares / terms) + log_determinant / terms) / 2
         features = errors * np.exp(log_determinant / (2 * terms) - value) / math.sqrt(terms)
@@ -53,9 +56,9 @@ class WhittleLikelihood(NamedTuple):
     family: Family
     frequencies: Floats
 
-    def __call__(self, periodogram: Floats, x: Floats) -> Value:
+    def __call__(self, y: Floats, x: Floats) -> Value:
         logs = np.log(self.family.unit_spectrum(x, self.frequencies))
-        log_variance = np.log((periodogram * np.exp(-logs)).mean())
+        log_variance = np.log((y * np.exp(-logs)).mean())
         features = (logs - logs.mean()) / math.sqrt(2 * len(logs))
         return (log_variance + logs.mean()) / 2, log_variance, features
 

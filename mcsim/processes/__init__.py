@@ -6,11 +6,4 @@ from mcsim.processes.carfima import CARFIMA
 from mcsim.processes.garch import ARFIMAGARCH
 from mcsim.processes.sarfima import SARFIMA
 
-MODELS: dict[str, type[Process]] = {
-    "arfima": ARFIMA,
-    "sarfima": SARFIMA,
-    "carfima": CARFIMA,
-    "arfima_garch": ARFIMAGARCH,
-}
-
-__all__ = ["ARFIMA", "ARFIMAGARCH", "CARFIMA", "MODELS", "SARFIMA", "Process"]
+__all__ = ["ARFIMA", "ARFIMAGARCH", "CARFIMA", "SARFIMA", "Process"]

@@ -14,6 +14,24 @@ class ARFIMA(LinearProcess):
     """(1 - ar1 B - ...) (1 - B)^d (y - mean) = (1 + ma1 B + ...) e, where e has SD sigma.
 
     For d >= 0.5 the series is a cumulated stationary one, whose mean is `drift`.
+
+    Parameters
+    ----------
+    d : float
+        The order of integration, from -5 to 5.
+    ar, ma : sequence of float
+        The coefficients, with the signs of statsmodels and R's arima.
+    sigma : float
+        The innovations' standard deviation.
+    mean, drift : float
+        The level, and the slope of a linear trend.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> model = mcsim.ARFIMA(d=0.3, ar=[0.5])
+    >>> model.params["ar1"], model.acovf(2).round(2)
+    (0.5, array([3.02, 2.46]))
     """
 
     d: float = 0.0

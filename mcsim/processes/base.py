@@ -2,8 +2,8 @@
 
 import dataclasses
 import re
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -11,16 +11,39 @@ import numpy as np
 from mcsim import checks, limits
 from mcsim.arrays import Floats
 from mcsim.errors import InputError, unknown
+from mcsim.processes import samplers
 from mcsim.processes.quadrature import frequency_rule
-
-# Draws this many series from a generator.
-Sampler = Callable[[np.random.Generator, int], Floats]
+from mcsim.processes.samplers import Sampler
 
 
 @dataclasses.dataclass(frozen=True)
-class Process(ABC):
-    """An immutable model. List fields such as `ar` appear in `params` as ar1, ar2, ..."""
+class Process:
+    """The base class of the models: an immutable dataclass whose fields are the parameters.
 
+    A subclass that defines `acovf` can be simulated exactly. If it also has the field ``sigma``
+    and declares `search_ranges`, exact_ml fits it, and so does whittle if it defines `spectrum`.
+
+    Attributes
+    ----------
+    search_ranges : dict
+        A class attribute: the (low, high) of each parameter that a fit searches over.
+
+    Examples
+    --------
+    >>> import dataclasses, mcsim, numpy
+    >>> @dataclasses.dataclass(frozen=True)
+    ... class Decay(mcsim.Process):
+    ...     rho: float = 0.0
+    ...     sigma: float = 1.0
+    ...     search_ranges = {"rho": (-0.99, 0.99)}
+    ...     def acovf(self, nlags):
+    ...         return self.sigma**2 * self.rho ** numpy.arange(nlags)
+    >>> y = Decay(rho=0.5).simulate(1000, rng=0)
+    >>> round(mcsim.fit(y, model=Decay).params["rho"], 1)
+    0.5
+    """
+
+    search_ranges: ClassVar[Mapping[str, tuple[float, float]]] = {}
     batch: ClassVar[bool] = True
     shared_options: ClassVar[tuple[str, ...]] = ("period", "step")
     sampling_options: ClassVar[tuple[str, ...]] = (
@@ -31,6 +54,7 @@ class Process(ABC):
         "truncation",
     )
     _LISTS: ClassVar[Mapping[str, str]] = {}  # each list field, with the symbol of its order
+    _METHODS: ClassVar[tuple[str, ...]] = samplers.EXACT
     _NOT_IN_SPECTRUM: ClassVar[tuple[str, ...]] = ("mean", "drift", "period", "step")
 
     def __post_init__(self) -> None:
@@ -42,16 +66,17 @@ class Process(ABC):
                 value = checks.whole(name, value, 2, limits.PERIOD)
             elif name in ("sigma", "omega", "step"):
                 value = checks.positive(name, value)
-            else:
+            elif field.type in (float, "float"):  # A subclass may add fields of any other type.
                 value = checks.real(name, value)
             object.__setattr__(self, name, value)
         self._validate()
 
     @property
     def params(self) -> dict[str, float]:
-        """Every parameter by its flat name."""
+        """Every parameter by its flat name: a list such as ``ar`` appears as ar1, ar2, ..."""
         flat: dict[str, float] = {}
-        for name, value in dataclasses.asdict(self).items():
+        for field in dataclasses.fields(self):
+            name, value = field.name, getattr(self, field.name)
             if name in self._LISTS:
                 flat |= {f"{name}{i}": item for i, item in enumerate(value, 1)}
             else:
@@ -60,13 +85,15 @@ class Process(ABC):
 
     @classmethod
     def accepts(cls, name: str) -> bool:
+        """Whether `from_params` takes this name."""
         indexed = re.fullmatch(r"([a-z]+)[1-9]\d*", name)
         fields = {field.name for field in dataclasses.fields(cls)}
-        return indexed[1] in cls._LISTS if indexed else name in fields
+        return name in fields or bool(indexed and indexed[1] in cls._LISTS)
 
     @classmethod
     def parameter_names(cls) -> list[str]:
-        return [f.name + "1" * (f.name in cls._LISTS) for f in dataclasses.fields(cls)]
+        """The flat names, with the first of each list."""
+        return [f"{f.name}1" if f.name in cls._LISTS else f.name for f in dataclasses.fields(cls)]
 
     @classmethod
     def from_params(cls, params: Mapping[str, Any]) -> Self:
@@ -76,7 +103,7 @@ class Process(ABC):
             if not cls.accepts(name):
                 raise unknown(f"{cls.__name__} parameter", name, cls.parameter_names())
             stem = name.rstrip("0123456789")
-            if stem == name:
+            if stem == name or stem not in cls._LISTS:
                 arguments[name] = params[name]
                 continue
             index = checks.whole(
@@ -101,6 +128,11 @@ class Process(ABC):
         params = self.params
         return params | ({"sigma2": params["sigma"] ** 2} if "sigma" in params else {})
 
+    @property
+    def has_mean(self) -> bool:
+        """Whether the series stays about a mean, rather than wandering from its start."""
+        return True
+
     def check_sampling(self, n: int, method: str = "auto", **options: Any) -> dict[str, Any]:
         """Refuse options that `simulate` would refuse; return them all, with their defaults."""
         return dataclasses.asdict(self._sampling(n, method, options))
@@ -110,39 +142,82 @@ class Process(ABC):
         return {"spectral density": self.spectrum(frequencies)}
 
     def acovf(self, nlags: int) -> Floats:
-        """The autocovariances at lags 0 to nlags - 1."""
+        """The autocovariances at lags 0 to ``nlags - 1``."""
         return self._acovf(checks.whole("the number of lags", nlags, 1, limits.SERIES_LENGTH))
 
-    @abstractmethod
+    def covariance_at(self, times: Floats) -> Floats:
+        """The covariance matrix of the values at these times."""
+        lags = np.abs(np.subtract.outer(times, times)).astype(np.int32)
+        return np.asarray(self.acovf(int(lags.max()) + 1))[lags]
+
     def spectrum(self, frequencies: Any) -> Floats:
         """The spectral density, in radians per observation. Over (-pi, pi] it sums to acovf[0]."""
+        raise InputError(f"{type(self).__name__} has no spectral density. Give it `spectrum`.")
 
     def simulate(
         self, n: int, size: int | None = None, rng: Any = None, method: str = "auto", **options: Any
     ) -> Floats:
-        """One series of length n or, with `size`, that many as rows.
+        """Draw series.
 
-        `rng` is a seed or a numpy Generator. "davies_harte" and "cholesky" are exact and Gaussian;
-        "filter" takes the options `innovations`, `df`, `burn_in` and `truncation`.
+        Parameters
+        ----------
+        n : int
+            Their length.
+        size : int, optional
+            Draw this many, as the rows of a 2-D array.
+        rng : int or numpy.random.Generator, optional
+            A seed or a generator.
+        method : {"auto", "davies_harte", "cholesky", "filter"}
+            The second and third are exact and Gaussian. The last filters innovations.
+        **options
+            For "filter": ``innovations`` ("normal", "t" or "skewed"), ``df``, ``burn_in`` and
+            ``truncation``.
+
+        Returns
+        -------
+        numpy.ndarray
+
+        Examples
+        --------
+        >>> import mcsim
+        >>> mcsim.ARFIMA(d=0.3).simulate(100, size=5, rng=1).shape
+        (5, 100)
         """
         n = checks.whole("n", n, 1, limits.SERIES_LENGTH)
         rows = 1 if size is None else checks.whole("size", size, 1, limits.SIMULATED_VALUES)
         limits.require_at_most("n * size", n * rows, limits.SIMULATED_VALUES, "Draw in batches.")
-        series = self._sampler(n, self._sampling(n, method, options))(checks.generator(rng), rows)
+        build = _cached_sampler if self._is_a_value() else type(self)._sampler
+        series = build(self, n, self._sampling(n, method, options))(checks.generator(rng), rows)
         return series[0] if size is None else series
 
     def asymptotic_se(self, n: int, fixed: Sequence[str] = (), **options: Any) -> dict[str, float]:
         """Standard errors of an efficient Gaussian fit to n values, from the information integral.
 
-        Parameters in `fixed` are taken as known. Other options go to `spectrum`.
+        Parameters
+        ----------
+        n : int
+            The sample size.
+        fixed : sequence of str
+            Parameters that are taken as known.
+        **options
+            These go to `spectrum`.
+
+        Returns
+        -------
+        dict
+            By parameter.
         """
         n = checks.whole("n", n, 1, 10**18)
-        names = [name for name in self.params if name not in self._NOT_IN_SPECTRUM]
+        numbers = [name for name, value in self.params.items() if isinstance(value, float)]
+        names = [name for name in numbers if name not in self._NOT_IN_SPECTRUM]
         for name in fixed:
             checks.one_of("parameter", name, names)
-        names = [name for name in names if name not in fixed]
         frequencies, weights = frequency_rule(getattr(self, "period", 1), 4096)
-        scores = np.array([self.spectral_score(name, frequencies, **options) for name in names])
+        free = (name for name in names if name not in fixed)
+        by_name = {name: self.spectral_score(name, frequencies, **options) for name in free}
+        # A subclass's own field need not enter the spectrum.
+        names = [name for name, score in by_name.items() if score.any()]
+        scores = np.array([by_name[name] for name in names])
         information = (scores * weights) @ scores.T / 2
         scale = np.sqrt(np.diag(information))
         if not scale.all() or np.linalg.cond(information / np.outer(scale, scale)) > 1e13:
@@ -162,18 +237,37 @@ class Process(ABC):
         )
         return np.log(high / low) / (2 * step)
 
-    @abstractmethod
-    def _validate(self) -> None: ...
+    def _validate(self) -> None:
+        """Refuse parameters that make no model."""
 
-    @abstractmethod
-    def _acovf(self, nlags: int) -> Floats: ...
+    def _acovf(self, nlags: int) -> Floats:
+        raise InputError(f"{type(self).__name__} has no autocovariances. Give it `acovf`.")
 
-    @abstractmethod
-    def _sampling(self, n: int, method: str, options: Mapping[str, Any]) -> Any:
+    def _is_a_value(self) -> bool:
+        """Whether equal models behave alike, so that one's sampler may serve another."""
+        try:
+            hash(self)
+        except TypeError:
+            return False
+        return vars(self).keys() == {field.name for field in dataclasses.fields(self)}
+
+    def _sampling(self, n: int, method: str, options: Mapping[str, Any]) -> samplers.Sampling:
         """The checked sampling options, with defaults filled in. Allocates nothing."""
+        return samplers.checked_sampling(n, method, options, self._METHODS)
 
-    @abstractmethod
-    def _sampler(self, n: int, sampling: Any) -> Sampler: ...
+    def _exact_sampler(self, n: int, method: str) -> Sampler:
+        # An embedding may need more lags than a user may ask of `acovf`.
+        is_overridden = type(self).acovf is not Process.acovf
+        return samplers.exact_sampler(self.acovf if is_overridden else self._acovf, n, method)
+
+    def _sampler(self, n: int, sampling: samplers.Sampling) -> Sampler:
+        draw, mean = self._exact_sampler(n, sampling.method), getattr(self, "mean", 0.0)
+        return (lambda rng, size: draw(rng, size) + mean) if mean else draw
+
+
+@lru_cache(maxsize=4)
+def _cached_sampler(model: Process, n: int, sampling: samplers.Sampling) -> Sampler:
+    return model._sampler(n, sampling)
 
 
 def as_frequencies(frequencies: Any) -> Floats:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,8 +12,7 @@ from mcsim.arrays import Floats
 from mcsim.errors import InputError
 from mcsim.kernels.carfima_acovf import LEAST_DAMPING, carfima_acovf, carfima_model
 from mcsim.kernels.carfima_spectrum import ALL_ALIASES, aliased_spectrum, carfima_spectrum
-from mcsim.processes import samplers
-from mcsim.processes.base import Process, Sampler, as_frequencies
+from mcsim.processes.base import Process, as_frequencies
 
 _FASTEST_ROOT = 1e6
 
@@ -25,6 +23,24 @@ class CARFIMA(Process):
 
     a(z) = z^p - alpha_p z^(p-1) - ... - alpha_1 and b(z) = 1 + beta_1 z + ... + beta_q z^q, with
     q < p. With p = 0 it is fractional Gaussian noise: the increments of sigma B_H over `step`.
+
+    Parameters
+    ----------
+    hurst : float
+        H, between 0 and 1. Above 0.5 the memory is long.
+    alpha, beta : sequence of float
+        The coefficients of a(z) and b(z).
+    sigma : float
+        The scale of the driving noise.
+    step : float
+        The time between observations.
+    mean : float
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> mcsim.CARFIMA(hurst=0.75).acovf(2).round(3)
+    array([1.   , 0.414])
     """
 
     hurst: float = 0.5
@@ -112,17 +128,6 @@ class CARFIMA(Process):
         return variance * carfima_acovf(carfima_model(len(self.alpha), lags), self.hurst, a, b)
 
     def covariance_at(self, times: Floats) -> Floats:
+        """The covariance matrix of the values at these times, which need not be regular."""
         lags, index = np.unique(np.abs(times[:, None] - times) / self.step, return_inverse=True)
         return self._acovf_at(lags)[index].reshape(len(times), len(times))
-
-    def _sampling(self, n: int, method: str, options: Mapping[str, Any]) -> samplers.Sampling:
-        return samplers.checked_sampling(n, method, options, samplers.EXACT)
-
-    def _sampler(self, n: int, sampling: samplers.Sampling) -> Sampler:
-        draw = _cached_sampler(self, n, sampling.method)
-        return (lambda rng, size: draw(rng, size) + self.mean) if self.mean else draw
-
-
-@lru_cache(maxsize=4)
-def _cached_sampler(model: CARFIMA, n: int, method: str) -> Sampler:
-    return samplers.exact_sampler(model._acovf, n, method)

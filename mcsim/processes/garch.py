@@ -23,6 +23,21 @@ class ARFIMAGARCH(LinearProcess):
     """ARFIMA whose innovations have variance h_t = omega + alpha1 e_(t-1)^2 + beta1 h_(t-1) + ...
 
     It is simulated by filtering, after 500 warm-up steps of the variance recursion.
+
+    Parameters
+    ----------
+    d, ar, ma, mean, drift
+        As for `ARFIMA`.
+    omega : float
+        The variance's constant.
+    alpha, beta : sequence of float
+        The weights of past squared innovations and of past variances. Their sum is below 1.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> mcsim.ARFIMAGARCH(omega=0.1, alpha=[0.1], beta=[0.8]).has_moment(4)
+    True
     """
 
     d: float = 0.0
@@ -63,6 +78,7 @@ class ARFIMAGARCH(LinearProcess):
         return bool(np.abs(np.linalg.eigvals(expectation)).max() < 1 - 1e-12)
 
     def asymptotic_se(self, n: int, fixed: Sequence[str] = (), **options: Any) -> dict[str, float]:
+        """Not available: a GARCH model's information has no closed form."""
         raise InputError("a GARCH model's information has no closed form. Use a garch_ml fit's se.")
 
     def _persistence(self) -> float:
@@ -79,6 +95,7 @@ class ARFIMAGARCH(LinearProcess):
             )
 
     def innovation_variance(self) -> float:
+        """The unconditional variance of e."""
         return self.omega / (1 - self._persistence())
 
     def _stationary_acovf(self, nlags: int) -> Floats:

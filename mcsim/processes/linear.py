@@ -1,10 +1,8 @@
 """What ARFIMA, SARFIMA and ARFIMA-GARCH share: a fractional, seasonal, rational filter."""
 
-import dataclasses
 import math
-from collections.abc import Mapping, Sequence
-from functools import lru_cache
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from collections.abc import Sequence
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -12,12 +10,12 @@ from mcsim.arrays import Floats
 from mcsim.errors import InputError
 from mcsim.kernels.filters import apply_filter
 from mcsim.processes import polynomials, samplers
-from mcsim.processes.base import Process, Sampler, as_frequencies
+from mcsim.processes.base import Process, as_frequencies
+from mcsim.processes.samplers import Sampler
 
 _LARGEST_D = 5.0
 
 
-@dataclasses.dataclass(frozen=True)
 class LinearProcess(Process):
     """ar(B) sar(B^s) (1 - B)^d (1 - B^s)^ds (y - mean - drift t) = ma(B) sma(B^s) e.
 
@@ -27,18 +25,24 @@ class LinearProcess(Process):
 
     _METHODS: ClassVar[tuple[str, ...]] = (*samplers.EXACT, "filter")
 
-    if TYPE_CHECKING:  # The subclasses order these fields for their own constructors.
-        d: float = 0.0
-        ar: Sequence[float] = ()
-        ma: Sequence[float] = ()
-        mean: float = 0.0
-        drift: float = 0.0
+    # Not a dataclass, so that each subclass orders these fields for its own constructor.
+    d: float
+    ar: Sequence[float]
+    ma: Sequence[float]
+    mean: float
+    drift: float
+
+    @property
+    def has_mean(self) -> bool:
+        """Whether the series stays about a mean, rather than wandering from its start."""
+        return not any(self.whole_differences())
 
     def seasonal_part(self) -> tuple[float, int, Sequence[float], Sequence[float]]:
         """ds, the period, sar and sma."""
         return 0.0, 1, (), ()
 
     def innovation_variance(self) -> float:
+        """The variance of e."""
         return self.params["sigma"] ** 2
 
     def _stationary_acovf(self, nlags: int) -> Floats:
@@ -73,6 +77,8 @@ class LinearProcess(Process):
 
     def _differenced(self) -> Self:
         plain, seasonal = self.whole_differences()
+        if not (plain or seasonal):
+            return self
         changes = {"d": self.d - plain} | (
             {"ds": self.seasonal_part()[0] - seasonal} if seasonal else {}
         )
@@ -106,47 +112,40 @@ class LinearProcess(Process):
         ar, ma = self.lag_polynomials()
         return apply_filter(ma, ar, weights)
 
-    def _sampling(self, n: int, method: str, options: Mapping[str, Any]) -> samplers.Sampling:
-        return samplers.checked_sampling(n, method, options, self._METHODS)
-
     def _innovations(
         self, rng: np.random.Generator, shape: tuple[int, int], how: samplers.Sampling
     ) -> Floats:
         return math.sqrt(self.innovation_variance()) * samplers.draw_innovations(rng, shape, how)
 
     def _sampler(self, n: int, sampling: samplers.Sampling) -> Sampler:
-        return _cached_sampler(self, n, sampling)
+        stationary, (plain, seasonal) = self._differenced(), self.whole_differences()
+        if sampling.method == "filter":
+            draw_stationary = stationary._filter_sampler(n, sampling)
+        else:
+            draw_stationary = stationary._exact_sampler(n, sampling.method)
+        period = self.seasonal_part()[1]
 
+        def draw(rng: np.random.Generator, size: int) -> Floats:
+            series = draw_stationary(rng, size)
+            if self.drift:
+                series += self.drift if plain or seasonal else self.drift * np.arange(1, n + 1)
+            polynomials.cumulate(polynomials.cumulate(series, plain), seasonal, period)
+            return series + self.mean if self.mean else series
 
-@lru_cache(maxsize=4)
-def _cached_sampler(model: LinearProcess, n: int, how: samplers.Sampling) -> Sampler:
-    stationary, (plain, seasonal) = model._differenced(), model.whole_differences()
-    if how.method == "filter":
-        draw_stationary = _filter_sampler(stationary, n, how)
-    else:
-        draw_stationary = samplers.exact_sampler(stationary._acovf, n, how.method)
+        return draw
 
-    def draw(rng: np.random.Generator, size: int) -> Floats:
-        series = draw_stationary(rng, size)
-        if model.drift:
-            series += model.drift if plain or seasonal else model.drift * np.arange(1, n + 1)
-        polynomials.cumulate(polynomials.cumulate(series, plain), seasonal, model.seasonal_part()[1])
-        return series + model.mean if model.mean else series
+    def _filter_sampler(self, n: int, how: samplers.Sampling) -> Sampler:
+        weights = self.impulse_response(how.burn_in + n)
+        if how.truncation is not None:
+            weights[how.truncation + 1 :] = 0.0
+        rows = max(2**20 // len(weights), 1)  # A long burn-in must not multiply the memory.
 
-    return draw
+        def draw(rng: np.random.Generator, size: int) -> Floats:
+            series = np.empty((size, n))
+            for start in range(0, size, rows):
+                shocks = self._innovations(rng, (min(rows, size - start), len(weights)), how)
+                filtered = polynomials.convolve(weights, shocks)
+                series[start : start + rows] = filtered[:, how.burn_in :]
+            return series
 
-
-def _filter_sampler(model: LinearProcess, n: int, how: samplers.Sampling) -> Sampler:
-    weights = model.impulse_response(how.burn_in + n)
-    if how.truncation is not None:
-        weights[how.truncation + 1 :] = 0.0
-    rows = max(2**20 // len(weights), 1)  # A long burn-in must not multiply the memory.
-
-    def draw(rng: np.random.Generator, size: int) -> Floats:
-        series = np.empty((size, n))
-        for start in range(0, size, rows):
-            shocks = model._innovations(rng, (min(rows, size - start), len(weights)), how)
-            series[start : start + rows] = polynomials.convolve(weights, shocks)[:, how.burn_in :]
-        return series
-
-    return draw
+        return draw

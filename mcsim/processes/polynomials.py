@@ -5,9 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mcsim import checks, limits
 from mcsim.arrays import Flags, Floats
-from mcsim.errors import InputError
 from mcsim.kernels.filters import apply_filter, convolution_table, convolve_rows
 
 
@@ -63,30 +61,6 @@ def cumulate(series: Floats, times: int, period: int = 1) -> Floats:
         for season in range(period):
             np.cumsum(series[..., season::period], axis=-1, out=series[..., season::period])
     return series
-
-
-def gegenbauer_filter(series: Any, frequencies: Sequence[float], orders: Sequence[float]) -> Floats:
-    """Apply the k-factor filter, the product of (1 - 2 cos(frequency) B + B^2)^order.
-
-    As in Katayama's equation 1, the factors at 0 and pi are (1 - B)^order and (1 + B)^order.
-    Values before the sample are zero. Negative orders turn white noise into a GARMA series.
-    """
-    angles = checks.reals("frequencies", frequencies, limits.PERIOD)
-    powers = checks.reals("orders", orders, limits.PERIOD)
-    if len(angles) != len(powers) or not all(0 <= angle <= np.pi + 1e-12 for angle in angles):
-        raise InputError("give one order for each frequency, and frequencies between 0 and pi.")
-    result = np.array(series, dtype=float)
-    if result.ndim == 0 or result.size == 0 or not np.isfinite(result).all():
-        raise InputError("the series must be a non-empty array of finite numbers.")
-    n = result.shape[-1]
-    for angle, power in zip(angles, powers, strict=True):
-        # The factor is (1 - z B)^power (1 - conj(z) B)^power, for z = exp(i angle).
-        half = difference_weights(power, n) * np.exp(1j * angle * np.arange(n))
-        weights = half.real
-        if abs(np.sin(angle)) > 1e-12:
-            weights = convolve(half.real, half.real) + convolve(half.imag, half.imag)
-        result = convolve(weights, result)
-    return result
 
 
 def two_sided(numerator: Floats, denominator: Floats, acovf: Floats) -> Floats:

@@ -11,7 +11,9 @@ from mcsim import checks, limits
 from mcsim.arrays import Floats
 from mcsim.errors import InputError
 from mcsim.kernels.schur import colour_rows
-from mcsim.processes.base import Sampler
+
+# Draws this many series from a generator.
+Sampler = Callable[[np.random.Generator, int], Floats]
 
 EXACT = ("auto", "davies_harte", "cholesky")
 FILTER_OPTIONS = ("innovations", "df", "burn_in", "truncation")
@@ -79,7 +81,7 @@ def exact_sampler(acovf: Callable[[int], Floats], n: int, method: str) -> Sample
             return _davies_harte(eigenvalues, n)
         half *= 2
     _require_cholesky_size(n, "No circulant embedding of this model is valid; use a smaller n.")
-    return cholesky_sampler(acovf(n))
+    return cholesky_sampler(np.array(acovf(n), dtype=float))
 
 
 def cholesky_sampler(acovf: Floats) -> Sampler:

@@ -19,6 +19,23 @@ class SARFIMA(LinearProcess):
     """ARFIMA with seasonal factors (1 - B^period)^ds, sar(B^period) and sma(B^period).
 
     It is stationary when ds and d + ds are below 0.5; otherwise it is cumulated from zero.
+
+    Parameters
+    ----------
+    d, ds : float
+        The plain and the seasonal order of integration.
+    period : int
+        The observations in a seasonal cycle.
+    ar, ma, sar, sma : sequence of float
+        The plain and the seasonal coefficients.
+    sigma, mean, drift : float
+        As for `ARFIMA`.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> mcsim.SARFIMA(period=4, sma=[0.5]).acovf(5)[[0, 4]].round(2)
+    array([1.25, 0.5 ])
     """
 
     d: float = 0.0
@@ -35,6 +52,7 @@ class SARFIMA(LinearProcess):
     _LISTS: ClassVar[Mapping[str, str]] = {"ar": "p", "ma": "q", "sar": "P", "sma": "Q"}
 
     def seasonal_part(self) -> tuple[float, int, Sequence[float], Sequence[float]]:
+        """ds, the period, sar and sma."""
         return self.ds, self.period, self.sar, self.sma
 
     def _stationary_acovf(self, nlags: int) -> Floats:

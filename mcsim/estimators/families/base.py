@@ -12,8 +12,8 @@ from mcsim.errors import InputError
 from mcsim.estimators.coordinates import UNBOUNDED, Block, Coordinates, Range
 from mcsim.estimators.prediction import ExactPredictor, Predictor, Series
 from mcsim.estimators.sample import Sample
-from mcsim.kernels.gaussian import autocovariances_each
 from mcsim.kernels.filters import lagged_products
+from mcsim.kernels.gaussian import autocovariances_each
 from mcsim.processes import Process
 
 
@@ -52,7 +52,7 @@ class Family(ABC):
 
     @property
     def fft_crossover(self) -> float:
-        """The length beyond which the O(n log n) likelihood is faster; infinite if there is none."""
+        """The length from which the O(n log n) likelihood pays; infinite if there is none."""
         return math.inf
 
     @abstractmethod

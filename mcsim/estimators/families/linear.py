@@ -166,7 +166,9 @@ class Linear(Family):
     ) -> prediction.Predictor:
         model = self.process(params)
         assert isinstance(model, LinearProcess)
-        suits = len(series.values) <= prediction.LONGEST_EXACT and not any(model.whole_differences())
+        suits = len(series.values) <= prediction.LONGEST_EXACT and not any(
+            model.whole_differences()
+        )
         if series.has_gaps or (exact and suits):
             return prediction.ExactPredictor(model, series)
         return prediction.FilterPredictor(model, series)

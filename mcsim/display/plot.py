@@ -4,36 +4,49 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from matplotlib import dates as date_ticks
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import special
 
-from mcsim import checks, limits
+from mcsim import canvas, checks, limits
 from mcsim.arrays import Floats
 from mcsim.errors import InputError
-from mcsim.estimators import Fit
-from mcsim.reporting.drawing import canvas
+from mcsim.estimators import Fit, dates
+from mcsim.estimators.fitted_series import FittedSeries
 
 _MOST_LAGS, _MOST_DOTS = 40, 2000
 _MOST_IRREGULAR_FREQUENCIES = 500
 
 
-def plot_fit(fit: Fit, steps: int = 0) -> Figure:
-    """The series with `steps` forecasts, the residuals, their ACF and QQ plot, and the spectrum.
+def plot_fit(fit: Fit, steps: int = 0, regressors: Any = None) -> Figure:
+    """Draw the series, the residuals, their ACF and QQ plot, and the spectrum.
 
-    A panel that these estimates cannot support says why, and the others are still drawn.
+    Parameters
+    ----------
+    fit : Fit
+        Of one series.
+    steps : int
+        The forecasts to draw after the series.
+    regressors : optional
+        Their future regressors, as for `Fit.forecast`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel that these estimates cannot support says why, and the others are still drawn.
     """
     if not isinstance(fit, Fit):
         raise InputError(f"plot_fit takes the result of mcsim.fit, not {type(fit).__name__}.")
     steps = checks.whole("steps", steps, 0, limits.FORECAST_STEPS)
-    series = fit._single()._series[fit._row]
-    given = getattr(fit._method, "times", None)
-    times = np.arange(1.0, len(series) + 1) if given is None else np.array(given, dtype=float)
-    estimates = ", ".join(f"{k} = {v:.3g}" for k, v in fit.params.items() if k != "sigma2")
+    fit.record.single(fit.row)
+    times = _times(fit)
+    shown = [name for name in fit.params if name != "sigma2" and not name.startswith("season")]
+    estimates = ", ".join(f"{name} = {fit.params[name]:.3g}" for name in shown)
     remark = "" if fit.status == "converged" else f" ({fit.status.replace('_', ' ')})"
     figure = canvas.titled_figure(f"{fit.method}{remark}: {estimates}", 9, 7.5)
     panels: dict[str, Callable[[Axes], None]] = {
-        "Series": lambda axes: _series(axes, fit, times, series, steps),
+        "Series": lambda axes: _series(axes, fit, times, steps, regressors),
         "Standardised residuals": lambda axes: _residuals(axes, times, _residuals_of(fit)),
         "Residual autocorrelations": lambda axes: _acf(axes, _residuals_of(fit)),
         "Periodogram and fitted spectrum": lambda axes: _spectrum(axes, fit),
@@ -51,6 +64,28 @@ def plot_fit(fit: Fit, steps: int = 0) -> Figure:
         except InputError as error:
             _explain(axes, error, width)
     return figure
+
+
+def _plottable(labels: Any) -> Any:
+    if not dates.is_dated(labels):
+        return labels.to_numpy(float)
+    return (
+        (labels.to_timestamp() if hasattr(labels, "to_timestamp") else labels)
+        .tz_localize(None)
+        .to_numpy()
+    )
+
+
+def _times(fit: Fit) -> Any:
+    """Irregular times, or the series' own labels if they rise, or else 1, 2, and so on."""
+    observed, irregular = fit.record.observed, fit.record.method.family.times
+    if irregular is not None:
+        return irregular
+    index = observed.index
+    is_time = index is not None and (dates.is_dated(index) or index.dtype.kind in "iuf")
+    if is_time and index.is_monotonic_increasing:
+        return _plottable(index)
+    return np.arange(1.0, observed.values.shape[1] + 1)
 
 
 def _explain(axes: Axes, error: InputError, width: int) -> None:
@@ -76,13 +111,24 @@ def _trace(axes: Axes, times: Floats, values: Floats) -> None:
     axes.margins(x=0.01)
 
 
-def _series(axes: Axes, fit: Fit, times: Floats, series: Floats, steps: int) -> None:
-    _trace(axes, times, series)
+def _series(axes: Axes, fit: Fit, times: Any, steps: int, regressors: Any) -> None:
+    family = fit.record.method.family
+    _trace(axes, times, fit.record.observed.values[fit.record.single(fit.row)])
+    if times.dtype.kind == "M":
+        axes.xaxis.set_major_locator(locator := date_ticks.AutoDateLocator())
+        axes.xaxis.set_major_formatter(date_ticks.ConciseDateFormatter(locator))
+    if not family.has_constant_variance:
+        edges = fit.fitted - 2 * fit.volatility, fit.fitted + 2 * fit.volatility
+        later = times[-len(fit.fitted) :]
+        axes.fill_between(later, *edges, color="#dddddd", lw=0, label="fitted ± 2 volatilities")
+        _legend(axes)
     if not steps:
         return
-    forecast = fit.forecast(steps)
-    step = 1.0 if fit._times is None else getattr(fit._method, "step", 1.0)
+    forecast = fit.forecast(steps, regressors=regressors)
+    step = family.step if family.times is not None else (times[-1] - times[0]) / (len(times) - 1)
     ahead = times[-1] + step * np.arange(1, steps + 1)
+    if forecast.dates is not None:
+        ahead = _plottable(forecast.dates)
     band: dict[str, Any] = {"color": canvas.PALE, "label": "95% interval"}
     if steps > 1:
         axes.fill_between(ahead, forecast.lower, forecast.upper, **band)
@@ -90,7 +136,11 @@ def _series(axes: Axes, fit: Fit, times: Floats, series: Floats, steps: int) -> 
         axes.vlines(ahead, forecast.lower, forecast.upper, linewidth=4, **band)
     marker = "o" if steps == 1 else ""
     axes.plot(ahead, forecast.mean, "--", marker=marker, ms=3, c=canvas.ORANGE, label="forecast")
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, frameon=False, fontsize=8)
+    _legend(axes)
+
+
+def _legend(axes: Axes) -> None:
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=3, frameon=False, fontsize=8)
 
 
 def _residuals(axes: Axes, times: Floats, residuals: Floats) -> None:
@@ -124,18 +174,20 @@ def _periodogram(centred: Floats, times: Floats | None) -> tuple[Floats, Floats]
 
 
 def _spectrum(axes: Axes, fit: Fit) -> None:
-    frequencies, periodogram = _periodogram(fit._centred(), fit._times)
+    one, family = FittedSeries(fit.record, fit.record.single(fit.row)), fit.record.method.family
+    in_steps = None if family.times is None else family.times / family.step
+    frequencies, periodogram = _periodogram(one.centred.values, in_steps)
     shown = periodogram > 1e-20 * periodogram.max()
     dots: dict[str, Any] = {"markersize": 2.5, "rasterized": len(frequencies) > _MOST_DOTS}
     axes.plot(frequencies[shown], periodogram[shown], ".", color="#8fa9bf", **dots)
     # Seasonal peaks are evenly spaced; long memory is a straight line on logarithmic axes.
-    is_seasonal = (getattr(fit._method, "period", None) or 1) > 1
+    is_seasonal = family.seasons > 1
     axes.set(xscale="linear" if is_seasonal else "log", yscale="log")
     axes.tick_params(which="minor", labelsize=7, labelbottom=False)
-    differenced = any(fit._method.lags_differenced[:2])
-    axes.set_xlabel("frequency" + ", of the differenced series" * differenced)
+    differenced = fit.record.method.differencing
+    axes.set_xlabel("frequency, of the differenced series" if differenced else "frequency")
     low, high = axes.get_ylim()
-    axes.plot(frequencies, fit._working_model().spectrum(frequencies), color="black", lw=1.2)
+    axes.plot(frequencies, one.working_model().spectrum(frequencies), color="black", lw=1.2)
     # A pole of the spectrum must not flatten the rest.
     axes.set_ylim(max(axes.get_ylim()[0], low / 10), min(axes.get_ylim()[1], high * 10))
 

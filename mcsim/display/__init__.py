@@ -1,0 +1,1 @@
+"""One fit as text and as a diagnostic plot."""

@@ -1,0 +1,112 @@
+"""Fractional filters for a user's own series."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from mcsim import checks, limits
+from mcsim.arrays import Floats
+from mcsim.errors import InputError
+from mcsim.processes.polynomials import convolve, difference_weights
+
+
+def fracdiff(series: Any, d: float) -> Any:
+    """Apply the fractional difference (1 - B)^d.
+
+    Parameters
+    ----------
+    series : array_like, pandas.Series or pandas.DataFrame
+        One series, a 2-D array with one in each row, or a frame with one in each column. A dated
+        series is filtered in date order. Missing values at either end stay missing.
+    d : float
+        The order. A negative one integrates, and undoes the positive one.
+
+    Returns
+    -------
+    numpy.ndarray, pandas.Series or pandas.DataFrame
+        Of the same shape and labels.
+
+    Notes
+    -----
+    Values before the sample are zero, and no mean is removed: subtract it first if it is not zero.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> mcsim.fracdiff([1.0, 0.0, 0.0], 0.5)
+    array([ 1.   , -0.5  , -0.125])
+    """
+    order = checks.real("d", d)
+    values = _along_time(series, lambda x: convolve(difference_weights(order, x.shape[-1]), x))
+    if not hasattr(series, "iloc"):
+        return values
+    labels = {"columns": series.columns} if values.ndim == 2 else {"name": series.name}
+    return type(series)(values, index=series.index, **labels)
+
+
+def gegenbauer_filter(series: Any, frequencies: Sequence[float], orders: Sequence[float]) -> Floats:
+    """Apply the k-factor filter, the product of (1 - 2 cos(frequency) B + B^2)^order.
+
+    Parameters
+    ----------
+    series : array_like, pandas.Series or pandas.DataFrame
+        As for `fracdiff`.
+    frequencies : sequence of float
+        In radians, from 0 to pi. The factors at 0 and pi are (1 - B)^order and (1 + B)^order.
+    orders : sequence of float
+        One for each frequency. Negative orders turn white noise into a GARMA series.
+
+    Returns
+    -------
+    numpy.ndarray
+        Of the same shape. Values before the sample are taken as zero.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> mcsim.gegenbauer_filter([1.0, 2.0, 4.0], [0.0], [1.0])
+    array([1., 1., 2.])
+    """
+    angles = checks.reals("frequencies", frequencies, limits.PERIOD)
+    powers = checks.reals("orders", orders, limits.PERIOD)
+    if len(angles) != len(powers) or not all(0 <= angle <= np.pi + 1e-12 for angle in angles):
+        raise InputError("give one order for each frequency, and frequencies between 0 and pi.")
+
+    def apply(values: Floats) -> Floats:
+        n = values.shape[-1]
+        for angle, power in zip(angles, powers, strict=True):
+            # The factor is (1 - z B)^power (1 - conj(z) B)^power, for z = exp(i angle).
+            half = difference_weights(power, n) * np.exp(1j * angle * np.arange(n))
+            weights = half.real
+            if abs(np.sin(angle)) > 1e-12:
+                weights = convolve(half.real, half.real) + convolve(half.imag, half.imag)
+            values = convolve(weights, values)
+        return values
+
+    return _along_time(series, apply)
+
+
+def _along_time(series: Any, apply: Callable[[Floats], Floats]) -> Floats:
+    """Run a filter of the last axis down a frame's columns, and in the order of any dates."""
+    try:
+        is_masked = isinstance(series, np.ma.MaskedArray)
+        values = np.array(series.astype(float).filled(np.nan) if is_masked else series, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the series must hold only numbers ({error}).") from None
+    if values.ndim == 0 or values.size == 0:
+        raise InputError("the series must be a non-empty array of finite numbers.")
+    is_labelled, order = hasattr(series, "iloc"), np.arange(len(values))
+    if is_labelled and series.index.inferred_type in ("datetime64", "datetime", "date", "period"):
+        order = np.argsort(series.index, kind="stable")
+    rows = values[order].T if is_labelled else values
+    missing = np.isnan(rows)
+    before = np.logical_and.accumulate(missing, axis=-1)
+    ends = before | np.logical_and.accumulate(missing[..., ::-1], axis=-1)[..., ::-1]
+    if not np.isfinite(rows[~ends]).all() or ends.all():
+        raise InputError("the series must hold finite numbers, with gaps only at its ends.")
+    rows = np.where(ends, np.nan, apply(np.where(ends, 0.0, rows)))
+    if not is_labelled:
+        return rows
+    values[order] = rows.T
+    return values
