@@ -99,6 +99,6 @@ def quadratic_form(matrices: Floats, vectors: Floats) -> Floats:
 def n_r_squared(e: Floats, tested: Floats, nuisance: Floats, ridge: float = 0.0) -> Floats:
     """Of each row's regression on both sets of its regressors."""
     moments = gram(np.concatenate([e[:, None], tested, nuisance], axis=1))
-    steadied = moments[:, 1:, 1:] * (1 + ridge * np.eye(moments.shape[1] - 1))
+    steadied = moments[:, 1:, 1:] + ridge * (1 + moments[:, 1:, 1:]) * np.eye(moments.shape[1] - 1)
     explained = quadratic_form(inverse(steadied), moments[:, 0, 1:])
     return np.asarray(e.shape[1] * explained / moments[:, 0, 0])

@@ -291,6 +291,7 @@ class Parametric(Method):
             smooth = 1 + self.regressors.trend
             bias = errors.max(axis=1) * math.log(sample.n) * smooth
             yield Caution(cautions.BIASED, bias > 0.32)
+        if self._is_biased_by_the_mean and (self.fits_coefficients or not self.starts_from_zero):
             total = x.sum(axis=1) - (0.5 if "hurst" in box.names else 0.0)
             yield Caution(cautions.NEAR_LIMIT, np.abs(total - 0.5) < 2 * errors.max(axis=1))
         if searched.rivals and self.default_intervals != "profile":

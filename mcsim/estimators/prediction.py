@@ -138,7 +138,7 @@ class ExactPredictor(Predictor):
             errors[t], variances[t] = white[t] - column @ slopes, 1 + column @ shared
             slopes += shared * (errors[t] / variances[t])
             covariance -= np.outer(shared, shared / variances[t])
-        deviations = np.sqrt(np.where(variances < 1e-4 * _VAGUE, variances, np.nan))
+        deviations: Any = np.sqrt(np.where(variances < 1e-4 * _VAGUE, variances, np.nan))
         return errors / deviations, deviations
 
     def residuals(self) -> Floats:
@@ -148,7 +148,7 @@ class ExactPredictor(Predictor):
         if not self._is_regular:
             return self._dense[1]
         acovf = np.array(self.model.acovf(len(self._times)))
-        return self._recursive[1] * np.sqrt(innovation_variances(acovf))
+        return np.asarray(self._recursive[1] * np.sqrt(innovation_variances(acovf)))
 
     def gap_estimates(self) -> tuple[Floats, Floats]:
         if not len(self.series.dummies):

@@ -1,7 +1,6 @@
 """The exact and Whittle likelihoods in plain Python, for a model that has no compiled form."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +33,7 @@ class ExactLikelihood(NamedTuple):
         log_determinant += 2 * np.log(np.abs(np.diag(triangle))).sum()
         return rest - rest @ basis @ basis.T, log_determinant
 
-    def __call__(self, y: Floats, x: Floats) -> Value:
+    def at(self, y: Floats, x: Floats) -> Value:
         columns, regressors, modified = self.regression
         white, log_determinant = self.whitened(y, x)
         basis, triangle = np.linalg.qr(white[1:].T)
@@ -56,7 +55,7 @@ class WhittleLikelihood(NamedTuple):
     family: Family
     frequencies: Floats
 
-    def __call__(self, y: Floats, x: Floats) -> Value:
+    def at(self, y: Floats, x: Floats) -> Value:
         logs = np.log(self.family.unit_spectrum(x, self.frequencies))
         log_variance = np.log((y * np.exp(-logs)).mean())
         features = (logs - logs.mean()) / math.sqrt(2 * len(logs))
@@ -70,7 +69,7 @@ def moments_each(problem: ExactLikelihood, data: Floats, x: Floats) -> tuple[Flo
 
 
 def minimise(
-    objective: Callable[[Floats, Floats], Value],
+    objective: ExactLikelihood | WhittleLikelihood,
     data: Floats,
     starts: Floats,
     bounds: Floats,
@@ -85,7 +84,7 @@ def minimise(
 
         def value(values: Floats, y: Floats = y, x: Floats = x) -> float:
             x[free] = values
-            return float(np.nan_to_num(objective(y, x)[0], nan=1e10))
+            return float(np.nan_to_num(objective.at(y, x)[0], nan=1e10))
 
         out.status[row] = status.CONVERGED
         if free.any():
@@ -98,11 +97,11 @@ def minimise(
                 out.status[row] = status.NOT_CONVERGED
             elif not inside.all():
                 out.status[row] = status.ON_BOUND
-        out.value[row], out.log_variance[row], features = objective(y, x)
+        out.value[row], out.log_variance[row], features = objective.at(y, x)
         slopes, out.variance_gradient[row] = np.zeros((len(x), len(features))), 0.0
         for i in np.flatnonzero(free):
             step = _STEP if x[i] + _STEP < high[i] else -_STEP
-            _, log_variance, shifted = objective(y, x + step * np.eye(len(x))[i])
+            _, log_variance, shifted = objective.at(y, x + step * np.eye(len(x))[i])
             slopes[i] = (shifted - features) / step
             out.variance_gradient[row, i] = (log_variance - out.log_variance[row]) / step
         out.curvature[row] = slopes @ slopes.T

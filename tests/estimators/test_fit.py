@@ -110,7 +110,7 @@ def test_autoregressive_forecasts_leave_no_residual():
     e = naive.zero_start_residuals(extended, fit.params["d"], ar=[fit.params["ar1"]])
     np.testing.assert_allclose(e[-3:], 0, atol=1e-12)
     following = np.array([1.5])
-    assert fit._last_errors(following) == pytest.approx(following - fit.forecast(1).mean)
+    assert fit.holdout_errors(following) == pytest.approx(1.5 - fit.forecast(1).mean[0])
 
 
 def test_an_integrated_garch_fit_still_forecasts():
@@ -150,12 +150,12 @@ def test_a_long_series_is_screened_and_then_fitted_whole():
         (SERIES[0], "gph", {"m": 200}, "at least 401 observations"),
         (SERIES[0, :4], "exact_ml", {}, "at least 8 observations"),
         (np.full(50, 0.1), "exact_ml", {}, "constant"),
-        (np.append(SERIES[0], np.nan), "whittle", {}, "missing, first value 302"),
+        (np.insert(SERIES[0], 7, np.nan), "whittle", {}, "missing, first value 8"),
         (np.full(50, np.nan), "exact_ml", {}, "only 0 values"),
         (SERIES[0] * 1e200, "css", {}, "too large"),
         (pd.DataFrame(SERIES.T), "css", {}, "one column"),
         (pd.Series(pd.date_range("2000", periods=50)), "css", {}, "dates"),
-        (SERIES[0], "exact_ml", {"period": 12}, "use whittle, css"),
+        (SERIES[0], "garch_ml", {"period": 12}, "use exact_ml, modified_profile, whittle, css"),
         (SERIES[0][:, None], "css", {}, "1-D"),
         (["a", "b"], "css", {}, "only numbers"),
         (np.arange(10.0**6) % 7, "exact_ml", {"alpha": 1}, "limit"),
