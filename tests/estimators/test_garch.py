@@ -66,6 +66,6 @@ def test_missing_ends_are_dropped_and_said():
     assert fit.params == plain.params and "1 at the start and 1 at the end" in fit.message
     np.testing.assert_array_equal(fit.to_frame()["volatility"], [np.nan, *plain.volatility, np.nan])
     assert fit.forecast(1).se == pytest.approx(plain.forecast(2).se[1])
-    with pytest.raises(mcsim.InputError, match="first value 4. Drop them") as refusal:
+    with pytest.raises(mcsim.InputError, match=r"first value 4. Drop them") as refusal:
         mcsim.fit(np.insert(Y, 3, np.nan), "garch_ml", alpha=1)
     assert "exact_ml" not in str(refusal.value)
