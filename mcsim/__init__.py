@@ -13,7 +13,9 @@ __version__ = "1.1.0"
 if TYPE_CHECKING:
     from mcsim import data as data
     from mcsim.api.bootstrap import bootstrap as bootstrap
+    from mcsim.api.importing import summarise as summarise
     from mcsim.api.result import Result as Result
+    from mcsim.api.solving import solve as solve
     from mcsim.api.studies import Study as Study
     from mcsim.api.studies import load as load
     from mcsim.api.studies import run as run
@@ -60,6 +62,8 @@ _HOMES = {
     "Statistic": "protocols",
     "Study": "api.studies",
     "run": "api.studies",
+    "summarise": "api.importing",
+    "solve": "api.solving",
     "load": "api.studies",
     "Result": "api.result",
     "InputError": "errors",

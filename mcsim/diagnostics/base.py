@@ -8,7 +8,8 @@ from scipy import special
 
 from mcsim.arrays import Floats
 from mcsim.errors import InputError
-from mcsim.estimators import Fit, Method
+from mcsim.estimators import Fit
+from mcsim.estimators.specification import Specification
 from mcsim.kernels.linalg import invert_each
 from mcsim.options import Options
 from mcsim.processes import Process
@@ -40,10 +41,10 @@ class Diagnostic(Options):
 
     def check_method(self, method: Any, n: int) -> None:
         """Refuse a method, on series of length n, whose fits this test does not apply to."""
-        if isinstance(method, Method):
+        if isinstance(method, Specification):
             self.check(method, n - method.differencing.lost)
 
-    def check(self, method: Method, n: int) -> None:
+    def check(self, method: Specification, n: int) -> None:
         """The same, given the length after differencing."""
 
     def apply(self, fit: Fit) -> Outcome:

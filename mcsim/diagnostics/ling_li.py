@@ -9,8 +9,9 @@ from mcsim.arrays import Floats
 from mcsim.diagnostics.base import Corrected, Outcome, chi_squared, inverse, n_r_squared
 from mcsim.diagnostics.portmanteau import Count, default_lags
 from mcsim.errors import InputError
-from mcsim.estimators import Fit, Method
+from mcsim.estimators import Fit
 from mcsim.estimators.garch_ml import GarchMl, expected_information
+from mcsim.estimators.specification import Specification
 from mcsim.kernels.filters import lagged_products
 from mcsim.kernels.garch import scores_each
 
@@ -27,7 +28,7 @@ class _LingLi(Corrected):
 
     lags: Count | None = None
 
-    def check(self, method: Method, n: int) -> None:
+    def check(self, method: Specification, n: int) -> None:
         if method.family.has_constant_variance:
             raise InputError(f"{self.name} applies to a garch_ml fit, not to {method.label}.")
         if (self.lags or 0) >= n:

@@ -10,8 +10,9 @@ from mcsim.arrays import Floats
 from mcsim.diagnostics import base, power, refitting, scores
 from mcsim.diagnostics.base import Alternative, Corrected, Diagnostic, Outcome
 from mcsim.errors import InputError
-from mcsim.estimators import Css, Fit, Method
+from mcsim.estimators import Css, Fit
 from mcsim.estimators.record import Record
+from mcsim.estimators.specification import Specification
 from mcsim.kernels.css import residuals_each
 from mcsim.kernels.filters import lagged_products
 from mcsim.processes import Process, polynomials
@@ -22,7 +23,7 @@ class _OfMemory(Diagnostic):
 
     null: dict[Literal["d", "ds"], float] = Field(default_factory=dict)
 
-    def _null_value(self, method: Method, name: str) -> float:
+    def _null_value(self, method: Specification, name: str) -> float:
         """As the search sees it: after differencing."""
         taken = method.differencing.taken_from(name)
         given: dict[Any, float] = {**method.held_values} | self.null
@@ -62,7 +63,7 @@ class _Score(_OfMemory, Corrected):
             return checks.one_of("regressors", value, ["trend", "seasonal"])
         return np.reshape(value, (len(value), -1)).tolist() if hasattr(value, "shape") else value
 
-    def _require(self, method: Method, n: int, seasonal: bool) -> None:
+    def _require(self, method: Specification, n: int, seasonal: bool) -> None:
         if not (method.family.is_linear and "sigma2" in method.targets):
             raise InputError(f"{self.name} applies to an ARFIMA or SARFIMA fit, such as css.")
         if (seasonal or self.regressors == "seasonal") and method.family.seasons == 1:
@@ -154,7 +155,7 @@ class Lm(_Score, _OfChosen):
 
     name: ClassVar[str] = "lm"
 
-    def check(self, method: Method, n: int) -> None:
+    def check(self, method: Specification, n: int) -> None:
         self._require(method, n, "ds" in self.parameters)
 
     def _compute(self, fit: Fit) -> Outcome:
@@ -186,7 +187,7 @@ class KFactorLm(_Score):
 
     name: ClassVar[str] = "k_factor_lm"
 
-    def check(self, method: Method, n: int) -> None:
+    def check(self, method: Specification, n: int) -> None:
         self._require(method, n, seasonal=True)
 
     def _compute(self, fit: Fit) -> Outcome:
@@ -209,7 +210,7 @@ class Wald(_OfChosen):
 
     name: ClassVar[str] = "wald"
 
-    def check(self, method: Method, n: int) -> None:
+    def check(self, method: Specification, n: int) -> None:
         for name in self.parameters:
             if name not in method.free_parameters:
                 raise InputError(f"a Wald test of {name} needs a fit that estimates it.")
@@ -225,7 +226,7 @@ class Wald(_OfChosen):
         return base.chi_squared(base.quadratic_form(precision, np.column_stack(gaps)), len(gaps))
 
 
-def _is_same_search(method: Method, twin: Css) -> bool:
+def _is_same_search(method: Specification, twin: Css) -> bool:
     if not isinstance(method, Css) or method.optimiser != twin.optimiser:
         return False
     return np.array_equal(method.coordinates.bounds, twin.coordinates.bounds)

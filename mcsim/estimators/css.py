@@ -13,11 +13,12 @@ from mcsim.estimators.coordinates import HELD, UNBOUNDED, Block
 from mcsim.estimators.describing import Uncertainty, from_information
 from mcsim.estimators.estimates import Estimates
 from mcsim.estimators.families import Linear
-from mcsim.estimators.method import LATE_OPTIONS, Truth
+from mcsim.estimators.method import Truth
 from mcsim.estimators.model_options import SeasonalOptions
 from mcsim.estimators.parametric import Parametric
 from mcsim.estimators.rivals import CancellingRoots
 from mcsim.estimators.sample import Sample
+from mcsim.estimators.specification import LATE_OPTIONS
 from mcsim.kernels.css import Filter, residuals_each
 from mcsim.kernels.linalg import invert_each
 from mcsim.kernels.search import Solutions, empty_solutions, full_steps_each

@@ -13,10 +13,11 @@ from mcsim.errors import InputError
 from mcsim.estimators import gaps, uncompiled
 from mcsim.estimators.describing import NORMAL_CONSTANT, Uncertainty, from_information
 from mcsim.estimators.families import Continuous
-from mcsim.estimators.method import LATE_OPTIONS, Truth
+from mcsim.estimators.method import Truth
 from mcsim.estimators.model_options import AnyModelOptions
 from mcsim.estimators.parametric import fill
 from mcsim.estimators.sample import Sample
+from mcsim.estimators.specification import LATE_OPTIONS
 from mcsim.kernels import fft, gaussian
 from mcsim.kernels.fractional import FractionalLikelihood
 from mcsim.kernels.linalg import invert_each

@@ -1,17 +1,14 @@
 """Confidence intervals: Wald's, and those from the profile of the criterion."""
 
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from mcsim import status
 from mcsim.arrays import Floats
-from mcsim.estimators.estimates import UNITS, Searched
+from mcsim.estimators.estimates import UNITS
 from mcsim.estimators.record import Record
-
-if TYPE_CHECKING:
-    from mcsim.estimators.parametric import Parametric
 
 METHODS = ("wald", "profile", "normal")
 Limits = dict[str, tuple[Floats, Floats]]
@@ -60,7 +57,7 @@ def degrees_of_freedom(record: Record) -> dict[str, Floats]:
 
 
 def _satterthwaite(record: Record) -> dict[str, Floats]:
-    method, searched = _search_of(record)
+    method, searched = record.search()
     box, x, matrix = method.coordinates, searched.best.x, record.sample.design.to_coefficients
 
     def log_variances(point: Floats) -> Floats:
@@ -70,7 +67,7 @@ def _satterthwaite(record: Record) -> dict[str, Floats]:
     base = log_variances(x)
     slopes = np.zeros((*base.shape, len(box.names)))
     for i, name in enumerate(box.names):
-        if box.free[i] and name not in method.terms.names:
+        if box.free[i] and name not in record.method.terms.names:
             # Near a limit of stationarity the slope is steep, so the step is a standard error.
             step = np.minimum(np.sqrt(searched.covariance[:, i, i]), 0.02)
             step = np.nan_to_num(step) * np.where(x[:, i] - step > box.bounds[0, i], -1, 1)
@@ -80,19 +77,14 @@ def _satterthwaite(record: Record) -> dict[str, Floats]:
     spread = ((slopes @ searched.covariance) * slopes).sum(axis=2)
     spread = spread + 2 / np.reshape(record.estimates.count, (-1, 1))
     freedom = np.nan_to_num(np.maximum(2 / spread, 2.0), nan=_NORMAL_FREEDOM)
-    return dict(zip(method.terms.names, freedom.T, strict=True))
-
-
-def _search_of(record: Record) -> tuple["Parametric", Searched]:
-    assert record.estimates.searched is not None
-    return cast("Parametric", record.method), record.estimates.searched
+    return dict(zip(record.method.terms.names, freedom.T, strict=True))
 
 
 def has_profile(record: Record, name: str) -> bool:
     """Whether the search can hold this parameter while it moves the others."""
     if record.estimates.searched is None or name in record.method.terms.names:
         return False
-    return _search_of(record)[0].coordinates.stands_alone(name)
+    return record.search()[0].coordinates.stands_alone(name)
 
 
 class Profile:
@@ -103,7 +95,7 @@ class Profile:
 
     def __init__(self, record: Record, name: str) -> None:
         self._record, self._name = record, name
-        self._method, self._searched = _search_of(record)
+        self._method, self._searched = record.search()
         self._box = self._method.coordinates
         self._i = self._box.names.index(name)
         self._free = self._box.free & (np.arange(len(self._box.names)) != self._i)

@@ -1,6 +1,6 @@
 """The local optima that a search found besides the one that it reports."""
 
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -9,16 +9,13 @@ from mcsim.estimators.record import Record
 from mcsim.estimators.rivals import SAME_OPTIMUM
 from mcsim.kernels.search import Solutions
 
-if TYPE_CHECKING:
-    from mcsim.estimators.parametric import Parametric
-
 
 def others(record: Record, row: int) -> list[dict[str, Any]]:
     """Best first. Optima of one height lie on one ridge, and count once."""
     searched = record.estimates.searched
     if searched is None or row in record.sample.errors:
         return []
-    method, sample = cast("Parametric", record.method), record.sample.rows([row])
+    method, sample = record.search()[0], record.sample.rows([row])
     seen, optima = [searched.best], []
     settled = [rival for rival in searched.rivals if rival.status[row] <= status.ON_BOUND]
     for rival in sorted(settled, key=lambda rival: rival.value[row]):

@@ -164,7 +164,7 @@ class ExactPredictor(Predictor):
             acovf = self.model.acovf(n + steps)
             cross = acovf[ahead[:, None] + np.arange(n)[::-1]]
             white = whiten_rows(acovf[:n], np.vstack([rows, cross]))[0]
-            prior = acovf[np.abs(ahead[:, None] - ahead)]
+            prior: Any = acovf[np.abs(ahead[:, None] - ahead)]
         else:
             used = np.flatnonzero(self._present)[-_LONGEST_DENSE:]
             future, n = self._times[-1] + self._step * ahead, len(used)

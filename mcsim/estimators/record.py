@@ -3,27 +3,37 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, Protocol, TypeVar, cast
 
 import numpy as np
 
 from mcsim import status
-from mcsim.arrays import Floats
+from mcsim.arrays import Flags, Floats
 from mcsim.errors import InputError
 from mcsim.estimators import cautions
-from mcsim.estimators.estimates import Estimates
+from mcsim.estimators.coordinates import Coordinates
+from mcsim.estimators.estimates import Estimates, Searched
 from mcsim.estimators.observed import Observed
 from mcsim.estimators.sample import Sample
-
-if TYPE_CHECKING:
-    from mcsim.estimators.method import Method
+from mcsim.estimators.specification import Specification
+from mcsim.kernels.search import Solutions
 
 T = TypeVar("T")
 
 
+class Searcher(Protocol):
+    """What a method offers if its estimates come from a search, as `Parametric`'s do."""
+
+    coordinates: Coordinates
+
+    def search(self, sample: Sample, starts: Floats, free: Flags) -> Solutions: ...
+    def describe(self, solutions: Solutions, sample: Sample, truth: Any) -> Estimates: ...
+    def coefficients(self, sample: Sample, x: Floats) -> tuple[Floats, Floats]: ...
+
+
 @dataclass
 class Record:
-    method: "Method"
+    method: Specification
     observed: Observed
     sample: Sample
     estimates: Estimates
@@ -32,6 +42,11 @@ class Record:
 
     def __len__(self) -> int:
         return len(self.observed.values)
+
+    def search(self) -> tuple[Searcher, Searched]:
+        """For a method that searches: itself, and where the search ended."""
+        assert self.estimates.searched is not None
+        return cast(Searcher, self.method), self.estimates.searched
 
     def single(self, row: int | None) -> int:
         """The row of a fit that must be of one series."""

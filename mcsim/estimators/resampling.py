@@ -1,7 +1,7 @@
 """What a parametric bootstrap needs of a fit: a process, a refit, and intervals from pivots."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy import special
@@ -9,6 +9,7 @@ from scipy import special
 from mcsim.arrays import Floats
 from mcsim.estimators.fitted_series import FittedSeries
 from mcsim.estimators.intervals import Profile, has_profile
+from mcsim.estimators.method import Method
 from mcsim.estimators.result import Fit
 
 
@@ -38,7 +39,7 @@ class Resampling:
         """A function of a batch of draws, which holds only plain data and so can travel."""
         record, estimates, keys = self._fit.record, self.estimates, self.keys
         method, span = record.method, record.observed.span
-        kind, differencing = type(method), method.differencing
+        kind, differencing = cast(type[Method], type(method)), method.differencing
         options = {name: getattr(method, name) for name in method.model_fields_set - {"starts"}}
         own = record.sample.design.own
         if len(own):

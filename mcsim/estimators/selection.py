@@ -7,9 +7,9 @@ from typing import Any, Literal
 from mcsim import checks, limits
 from mcsim.errors import InputError
 from mcsim.estimators.fitting import fit
-from mcsim.estimators.method import ORDERS
 from mcsim.estimators.observed import as_series
 from mcsim.estimators.result import Fit
+from mcsim.estimators.specification import ORDERS
 
 
 def select_order(

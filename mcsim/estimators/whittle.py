@@ -14,7 +14,7 @@ from mcsim.estimators.cautions import Caution
 from mcsim.estimators.describing import Uncertainty, from_information
 from mcsim.estimators.estimates import Estimates
 from mcsim.estimators.families import Family
-from mcsim.estimators.method import LATE_OPTIONS, Truth
+from mcsim.estimators.method import Truth
 from mcsim.estimators.model_options import AnyModelOptions
 from mcsim.estimators.periodogram import (
     CORRELATIONS,
@@ -24,6 +24,7 @@ from mcsim.estimators.periodogram import (
     periodogram,
 )
 from mcsim.estimators.sample import Sample
+from mcsim.estimators.specification import LATE_OPTIONS
 from mcsim.kernels.search import Solutions, empty_solutions, evaluate_each
 from mcsim.kernels.whittle import InformationIntegral, WhittleLikelihood
 from mcsim.processes.quadrature import frequency_rule
