@@ -129,7 +129,7 @@ class ExactPredictor(Predictor):
         """The errors of a recursive regression on the whitened dummies, and their SDs."""
         white, columns = self._white[0], self._white[1:].T
         if not columns.size:
-            return white, np.ones(len(white))
+            return white, np.ones_like(white)
         columns = columns / np.abs(columns).max(axis=0)
         slopes, covariance = np.zeros(columns.shape[1]), _VAGUE * np.eye(columns.shape[1])
         errors, variances = np.empty((2, len(white)))
@@ -139,7 +139,7 @@ class ExactPredictor(Predictor):
             slopes += shared * (errors[t] / variances[t])
             covariance -= np.outer(shared, shared / variances[t])
         deviations: Any = np.sqrt(np.where(variances < 1e-4 * _VAGUE, variances, np.nan))
-        return errors / deviations, deviations
+        return np.asarray(errors / deviations), deviations
 
     def residuals(self) -> Floats:
         return (self._recursive if self._is_regular else self._dense)[0]
@@ -153,7 +153,7 @@ class ExactPredictor(Predictor):
     def gap_estimates(self) -> tuple[Floats, Floats]:
         if not len(self.series.dummies):
             return super().gap_estimates()
-        covariance = np.linalg.inv(self._white[1:] @ self._white[1:].T)
+        covariance: Any = np.linalg.inv(self._white[1:] @ self._white[1:].T)
         return covariance @ (self._white[1:] @ self._white[0]), covariance
 
     def forecast(self, steps: int) -> tuple[Floats, Floats]:
@@ -171,7 +171,7 @@ class ExactPredictor(Predictor):
             joint = self.model.covariance_at(np.append(self._times[used], future))
             columns = np.column_stack([self.series.values[used], joint[:n, n:]])
             white, prior = _whiten_densely(joint[:n, :n], columns)[0].T, joint[n:, n:]
-        return white[:count] @ white[count:].T, prior - white[count:] @ white[count:].T
+        return white[:count] @ white[count:].T, np.asarray(prior - white[count:] @ white[count:].T)
 
 
 def _whiten_densely(covariance: Floats, columns: Floats) -> tuple[Floats, Floats]:

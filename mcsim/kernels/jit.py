@@ -11,7 +11,7 @@ import numba
 import numpy as np
 from numba.extending import overload
 
-from mcsim.kernel_cache import cache_folder
+from mcsim.kernel_cache import cache_folder, refuse_without_jit
 from mcsim.kernels.cache import SharedCache
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -34,6 +34,8 @@ def inlined(function: F) -> F:
 
 def entry(function: F) -> F:
     """Compile, on first use, a function that Python calls, and keep it on disk."""
+    if numba.config.DISABLE_JIT:
+        return cast(F, refuse_without_jit)
     dispatcher = numba.njit(**_OPTIONS)(function)
     folder = cache_folder()
     if folder is not None:
