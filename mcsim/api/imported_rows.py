@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -13,7 +13,7 @@ import pandas as pd
 from mcsim import limits, status
 from mcsim.api.imported_table import NamedColumns
 from mcsim.arrays import Flags, Floats, Integers
-from mcsim.data.fields import MISSING_MARKERS, Kind, kind_of
+from mcsim.data.fields import MISSING_MARKERS, Kind, kind_of, quoted
 from mcsim.errors import InputError
 from mcsim.notices import Notice
 from mcsim.registry.design import check_factor_name
@@ -100,18 +100,22 @@ class ImportedRows:
         self._numbers = self._read_numbers()
         self._truth = self._read_truth()
         everyone = np.zeros(len(table.lines), int), [roles.estimate or roles.target]
-        self._estimator = self._levels(roles.estimator, "text") if roles.estimator else everyone
-        self._ids = self._levels(roles.replication, "id") if roles.replication else None
+        self._require_filled(roles.estimator, [""])
+        self._require_filled(roles.replication, MISSING_MARKERS)
+        self._estimator = self._names(roles.estimator) if roles.estimator else everyone
+        self._ids = self._levels(roles.replication) if roles.replication else None
         names = [factor_name(column) for column in roles.by]
         if len(set(names)) < len(names):
             raise InputError(f"two of the factors {', '.join(roles.by)} are too alike. Rename one.")
-        factors = [self._levels(column, "factor") for column in roles.by]
+        factors = [self._levels(column) for column in roles.by]
         groups = _groups([codes for codes, _ in factors], len(table.lines))
         limits.require_at_most("the number of cells", len(groups), limits.CELLS, "Check --by.")
         self.cells = []
         for rows in groups:
             levels = [levels[codes[rows[0]]] for codes, levels in factors]
-            self.cells.append(self._cell(dict(zip(names, levels, strict=True)), rows))
+            # A factor need not apply to every cell.
+            given = {k: v for k, v in zip(names, levels, strict=True) if v is not None}
+            self.cells.append(self._cell(given, rows))
         self._check_counts()
         for first, *others in self._unpaired.values():
             more = f" There are {len(others):,} more such cases." if others else ""
@@ -154,35 +158,41 @@ class ImportedRows:
         truth = self._roles.truth
         if not isinstance(truth, str):
             return None if truth is None else np.full(len(self._table.lines), float(truth))
-        values = self._table.numbers(truth)
-        if self._table.columns[truth].dtype == np.float32:
-            values = values.astype(np.float32).astype(str).astype(float)
+        values = self._table.decimals(truth)
         known = np.isfinite(values) | ~np.isfinite(self._numbers.get("", np.zeros(len(values))))
         self._refuse(~known, f"no true value in {truth!r}")
         return values
 
-    def _levels(self, name: str, kind: str) -> tuple[Integers, list[Any]]:
-        """Each row's code, and the levels: numbers in order, and texts as they first appear."""
-        texts, column = self._table.texts(name), self._table.columns[name]
-        if kind == "factor":  # A factor may not apply to every cell.
-            texts = [text or "NA" for text in texts]
-        blank = [not text or (kind == "id" and text.lower() in MISSING_MARKERS) for text in texts]
-        self._refuse(np.array(blank), f"nothing in {name!r}")
+    def _names(self, name: str) -> tuple[Integers, list[Any]]:
+        """Each row's code, and the texts as they first appear, or in a categorical's order."""
+        texts, kind = [text or "NA" for text in self._table.texts(name)], self._table.columns[name]
         distinct = list(dict.fromkeys(texts))
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            order = {str(level).strip(): i for i, level in enumerate(column.dtype.categories)}
+        if isinstance(kind.dtype, pd.CategoricalDtype):
+            order = {str(level).strip(): i for i, level in enumerate(kind.dtype.categories)}
             distinct.sort(key=lambda text: order.get(text, len(order)))
-        levels: list[Any] = [str(text) for text in distinct]
-        is_long = any(text.isdecimal() and len(text) > 15 for text in distinct)  # as a seed is
-        if kind != "text" and not is_long and all(kind_of(t) is Kind.NUMBER for t in distinct):
-            numbers = self._table.numbers(name)
-            if column.dtype == np.float32:
-                numbers = np.array(texts, float)
-            values, codes = np.unique(numbers, return_inverse=True)
-            is_whole = np.isfinite(values).all() and (values == values.round()).all()
-            return codes, [int(value) if is_whole else float(value) for value in values]
         code_of = {text: code for code, text in enumerate(distinct)}
-        return np.array([code_of[text] for text in texts]), levels
+        return np.array([code_of[text] for text in texts]), [str(text) for text in distinct]
+
+    def _levels(self, name: str) -> tuple[Integers, list[Any]]:
+        """The same, but numbers are in order, with None where there is none."""
+        texts = self._table.texts(name)
+        kinds = {text: kind_of(text) for text in set(texts)}
+        words = sorted(text for text, kind in kinds.items() if kind in (Kind.TEXT, Kind.DATE))
+        is_too_long = any(text.isdecimal() and len(text) > 15 for text in kinds)  # as a seed is
+        if words and Kind.NUMBER in kinds.values():
+            self._table.notes.append(f"read {name!r} as text, since it holds {quoted(words[0])}")
+        if words or is_too_long or Kind.NUMBER not in kinds.values():
+            return self._names(name)
+        values, codes = np.unique(self._table.decimals(name), return_inverse=True)
+        known = values[~np.isnan(values)]
+        is_whole = np.isfinite(known).all() and (known == known.round()).all()
+        levels = [int(value) if is_whole else float(value) for value in known]
+        return codes, [*levels, None]
+
+    def _require_filled(self, name: str | None, blanks: Collection[str]) -> None:
+        if name is not None:
+            empty = [text.lower() in blanks for text in self._table.texts(name)]
+            self._refuse(np.array(empty), f"nothing in {name!r}")
 
     def _cell(self, factors: dict[str, Any], rows: Integers) -> ImportedCell:
         codes, names = self._estimator

@@ -45,10 +45,14 @@ class NamedColumns:
     def texts(self, name: str) -> list[str]:
         """Empty where a value is missing."""
         column = self.columns[name]
-        if column.dtype == np.float32:  # Stata's 0.1 is not 0.10000000149.
-            column = column.astype(str).astype(float)
         pairs = zip(column.tolist(), column.isna().tolist(), strict=True)
         return ["" if is_missing else _as_text(value) for value, is_missing in pairs]
+
+    def decimals(self, name: str) -> Floats:
+        """Numbers that somebody typed: Stata's 0.1, in single precision, is not 0.10000000149."""
+        values = self.numbers(name)
+        is_single = self.columns[name].dtype == np.float32
+        return values.astype(np.float32).astype(str).astype(float) if is_single else values
 
     def numbers(self, name: str) -> Floats:
         """NaN where a value is missing."""
@@ -73,7 +77,7 @@ def _as_text(value: Any) -> str:
     if isinstance(value, StoredNumber):
         return value
     is_number = isinstance(value, int | float) and not isinstance(value, bool)
-    return StoredNumber(value) if is_number else str(value).strip()
+    return StoredNumber(value) if is_number else " ".join(str(value).split())
 
 
 def frame_columns(frame: pd.DataFrame, wanted: Sequence[str]) -> NamedColumns:

@@ -250,10 +250,11 @@ def _doubts(
 ) -> list[Notice]:
     """What an unused column may be hiding."""
     doubts = []
-    if table.looks_like_factors and not roles.replication:
+    if table.looks_like_factors:
         doubts.append(
             f"Rows that differ in {', '.join(table.looks_like_factors)} are pooled. Name a factor "
-            "with --by, the methods with --estimator, or the samples with --replication."
+            "with --by, the methods with --estimator, or the samples with --replication. If the "
+            'pooling is meant, add accept = ["names"] to the settings.'
         )
     is_paired = bool(experiment.settings.differences or experiment.settings.claims)
     is_paired = is_paired or any(row.statistic == "relative_precision" for row in summary.rows)
