@@ -9,9 +9,10 @@ import numpy as np
 from mcsim import status
 from mcsim.analysis import targets
 from mcsim.analysis.repeats import find_repeats
+from mcsim.execution.drawing import block_size
 from mcsim.measures.statistics import Draws
 from mcsim.notices import Notice, NoticeKind
-from mcsim.registry.experiment import Experiment
+from mcsim.registry.experiment import Experiment, Source
 from mcsim.storage.chunks import BOOKKEEPING
 from mcsim.storage.outputs import GAIN, LABEL, VECTOR, Outputs
 from mcsim.storage.units import Unit
@@ -44,7 +45,9 @@ class Audit:
             source.runs_user_code or any(c.function for c in unit.procedure.calls)
         )
         repeats = (
-            find_repeats(outputs) if is_users and "repeats" not in self._settings.accept else None
+            find_repeats(outputs, _users_block(source))
+            if is_users and "repeats" not in self._settings.accept
+            else None
         )
         if repeats is None:
             return True
@@ -132,6 +135,10 @@ class Audit:
     ) -> None:
         has_limits, key = draws.lower is not None, (name, target)
         coverages = self._asked("coverage")
+        if target in self._settings.truth and draws.values is not None and draws.truth is None:
+            self._tell(
+                "omissions", key, f"truth.{target} is a vector, but {name} returns one number."
+            )
         if draws.values is None and draws.se is not None and not has_limits:
             self._tell(
                 "omissions",
@@ -250,3 +257,8 @@ def _place(unit: Unit, replication: int | None = None) -> str:
         f"{unit.procedure.name} in {unit.cell.label}" if unit.cell.label else unit.procedure.name
     )
     return where if replication is None else f"replication {replication} of {where}"
+
+
+def _users_block(source: Source | None) -> int:
+    """How many samples a user's process draws in one call."""
+    return block_size(source) if source and source.call.function else 1

@@ -7,6 +7,7 @@ count only if they are continuous, if they do not follow the seed, or if they re
 import math
 
 import numpy as np
+from scipy import special
 
 from mcsim import status
 from mcsim.arrays import Floats, Integers
@@ -14,11 +15,15 @@ from mcsim.storage.outputs import EXAMINED, LARGEST, SAMPLE, STREAM, Outputs
 
 _FALSE_ALARMS = 1e-6  # the chance that independent draws have a recurring sequence
 _HARMLESS_SHARE = 1e-3  # as from a process that seeds itself with a 32-bit draw
+_COLUMNS_TESTED = 10
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
-def find_repeats(outputs: Outputs) -> tuple[str, bool] | None:
-    """What repeats, in words, and whether that makes the Monte Carlo errors wrong."""
+def find_repeats(outputs: Outputs, block: int = 1) -> tuple[str, bool] | None:
+    """What repeats, in words, and whether that makes the Monte Carlo errors wrong.
+
+    `block` is the number of samples that the process draws in one call.
+    """
     count = len(outputs.status)
     fitted = outputs.status != status.ERROR
     results = _row_hashes([v for k, v in outputs.columns.items() if not k.startswith("#")], count)
@@ -39,6 +44,9 @@ def find_repeats(outputs: Outputs) -> tuple[str, bool] | None:
             return f"only {distinct:,} of {total:,} samples are distinct", True
     if _recurs(results[fitted]):
         return "its results recur in sequence", True
+    estimates = [v for k, v in outputs.columns.items() if not k.startswith("#")][:_COLUMNS_TESTED]
+    if block > 1 and any(_is_clustered(np.where(fitted, v, np.nan), block) for v in estimates):
+        return "the samples of one batch resemble each other, as if they shared a draw", True
     return None
 
 
@@ -55,10 +63,34 @@ def _mixed(hashes: Integers) -> Integers:
 
 
 def _is_continuous(outputs: Outputs) -> bool:
-    """Resamples of a few values share their largest; samples from a continuous law do not."""
-    first = (outputs.columns.get(name, np.array([]))[:EXAMINED] for name in (LARGEST, SAMPLE))
-    largest, samples = (len(np.unique(values[~np.isnan(values)])) for values in first)
-    return largest > 0.95 * samples
+    """Whether the samples that repeat look drawn from a continuous law."""
+    hashes = outputs.columns[SAMPLE]
+    first = hashes[:EXAMINED]
+    largest = outputs.columns.get(LARGEST, np.full(len(first), np.nan))[:EXAMINED]
+    # Resamples of a few values share their largest; samples from a continuous law do not.
+    looks_so = ~np.isnan(largest)
+    if len(np.unique(largest[looks_so])) <= 0.95 * len(np.unique(first[looks_so])):
+        return False
+    # A censored law repeats its limit, which does not look so, and may be too rare to have shown.
+    others = hashes[~np.isin(hashes, first[~looks_so]) & ~np.isnan(hashes)]
+    counts = np.unique(others, return_counts=True)[1]
+    repeated = int((counts > 1).sum())
+    is_enough = len(others) - len(counts) > _HARMLESS_SHARE * len(others)
+    is_seen = bool(np.isin(np.unique(others)[counts > 1], first[looks_so]).any())
+    return is_enough and (repeated > 1 or is_seen)
+
+
+def _is_clustered(values: Floats, block: int) -> bool:
+    """Kruskal and Wallis's test that the blocks have one law."""
+    (rows,) = np.nonzero(~np.isnan(values))
+    _, order, ties = np.unique(values[rows], return_inverse=True, return_counts=True)
+    if len(rows) < 2 * block or ties.max() > 0.9 * len(rows):  # Rare events defeat its chi-square.
+        return False
+    ranks = (ties.cumsum() - ties / 2)[order]
+    ranks -= ranks.mean()
+    sizes, sums = np.bincount(rows // block), np.bincount(rows // block, ranks)
+    statistic = (sums[sizes > 0] ** 2 / sizes[sizes > 0]).sum() / ranks.var(ddof=1)
+    return bool(special.chdtrc((sizes > 0).sum() - 1, statistic) < _FALSE_ALARMS / 1000)
 
 
 def _ignores_seed(outputs: Outputs, distinct: int) -> bool:

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import mcsim
-from mcsim.clusters.launch import private_input
+from mcsim.clusters.launch import collect_less_often, private_input
 from mcsim.errors import RunError
 from mcsim.execution.environment import explained
 from mcsim.execution.guard import Guard
@@ -71,6 +71,7 @@ def _answer(request: Request, marker: Any, announce: Callable[[Place], None]) ->
 
 
 def _serve(handle: str) -> None:
+    collect_less_often()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the run's, and no replication's fault.
     if sys.platform == "linux":  # `listen` cannot act while stuck code holds the GIL.
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)

@@ -61,8 +61,10 @@ def plain_numbers(returned: Any) -> tuple[Any, Any] | None:
 def true_values(name: str, value: Any) -> dict[str, float]:
     """A true value that was drawn with a sample, by target. A vector has several."""
     columns = dict(_columns(name, value, None))
-    if any(column.startswith(LABEL) for column in columns):
-        raise InputError(f"it is {value!r}, and must be a number or a vector.")
+    if hasattr(value, "nunique") and np.all(value.nunique() == 1):  # a frame's constant column
+        columns = dict(_columns(name, value.iloc[0], None))
+    if any(key.startswith(LABEL) or not np.isfinite(x) for key, x in columns.items()):
+        raise InputError(f"it is {repr(value)[:60]}, and must be a finite number or a vector.")
     return {target: x for target, x in columns.items() if not target.startswith(VECTOR)}
 
 
@@ -128,6 +130,8 @@ def _columns(name: str, value: Any, size: int | None) -> Iterator[tuple[str, Any
         and array.size == rows
         and (size is None or array.shape[:1] in ((), (rows,)) or array.shape == (1, rows))
     ):
+        if size is None and array.ndim and not suffix:
+            yield VECTOR + name, 1.0
         yield name, array.astype(float).reshape(size or ())
     elif array.dtype.kind in "biuf" and is_vector and (size is None or len(array) == size):
         entries = array.astype(float).reshape(rows, -1).T

@@ -13,7 +13,7 @@ import numpy as np
 from mcsim.errors import InputError, unknown
 from mcsim.registry.experiment import Part
 
-# With fewer numbers than this, a sample cannot be told from a rescaled count.
+# With fewer distinct numbers than this, a sample may be a rescaled count, or wholly censored.
 _FEWEST_CONTINUOUS = 3
 
 
@@ -47,11 +47,17 @@ def part_of(sample: Any, part: Part) -> Any:
     else:
         keys = list(getattr(getattr(sample, "dtype", None), "names", None) or ())
     if isinstance(name, str):
-        if name in keys:
-            return sample[name]
+        if name in (labels := [str(key) for key in keys]):
+            return sample[keys[labels.index(name)]]
         if name in getattr(sample, "_fields", ()) or name in getattr(sample, "__dict__", ()):
             return getattr(sample, name)
         raise unknown("part of the sample", name, map(str, keys or getattr(sample, "_fields", [])))
+    if name in keys and keys.index(name) != name - 1:
+        raise InputError(
+            f'column {name} could be a position or a label. For the label, write "{name}".'
+        )
+    if isinstance(sample, list) and sample and all(isinstance(row, tuple) for row in sample):
+        raise InputError("a list of tuples could be rows or columns. Return an array or a dict.")
     if keys:
         items: Sequence[Any] = [sample[key] for key in keys]
     elif isinstance(sample, tuple | list):
@@ -99,7 +105,10 @@ def largest_of(sample: Any) -> float:
     """The largest magnitude in a sample that has content. NaN unless that looks continuous."""
     arrays: list[Any] = []
     _content(sample, arrays)
-    if sum(array.size for array in arrays) < _FEWEST_CONTINUOUS:
+    if (
+        not arrays
+        or len(np.unique(np.concatenate([a.ravel()[:64] for a in arrays]))) < _FEWEST_CONTINUOUS
+    ):
         return math.nan
     # The sum over the parts is continuous if any of them is.
     largest = sum(float(np.fmax.reduce(np.abs(a), axis=None)) for a in arrays if a.size)
@@ -109,7 +118,9 @@ def largest_of(sample: Any) -> float:
 
 def _content(value: Any, arrays: list[Any]) -> bytes:
     """Also collects the arrays of floats that it meets."""
-    if type(value) is np.ndarray or isinstance(value, np.generic | float | int | str):
+    if isinstance(value, np.ma.MaskedArray):
+        return _content(value.compressed(), arrays) + np.ma.getmaskarray(value).tobytes()
+    if isinstance(value, np.ndarray | np.generic | float | int | str):
         array = np.asarray(value)
         if array.dtype.kind == "f":
             arrays.append(array)
@@ -118,8 +129,6 @@ def _content(value: Any, arrays: list[Any]) -> bytes:
             if array.dtype.hasobject and array.ndim
             else array.tobytes()
         )
-    if isinstance(value, np.ma.MaskedArray):
-        return _content(value.compressed(), arrays) + np.ma.getmaskarray(value).tobytes()
     if hasattr(value, "columns") and hasattr(value, "items"):
         return _content([column for _, column in value.items()], arrays)
     if hasattr(value, "to_numpy"):

@@ -11,20 +11,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcsim.execution.environment import is_doubtful
+from mcsim.execution.plan import LARGEST_CHUNK
 from mcsim.execution.replicate import Chunk
 from mcsim.notices import Notice, notice
 from mcsim.registry.experiment import Experiment
 from mcsim.storage.chunks import list_chunks, read_partial
 from mcsim.storage.keys import stream_key
-from mcsim.storage.outputs import EXAMINED, GAIN, LARGEST, SAMPLE, STREAM, Outputs
+from mcsim.storage.outputs import EXAMINED, GAIN, LARGEST, SAMPLE, STREAM, VECTOR, Outputs
 from mcsim.storage.units import Unit, set_aside
 
 # Of a unit's stored replications: the last, and as many of the first as these allow, at least one.
 _MOST, _SHARE, _SECONDS = 32, 0.02, 0.1
+# A result such as a test's decision seldom shows an edit. Its units share this much more time.
+_SECONDS_FOR_DISCRETE = 1.0
 # Fresh replications are recomputed too, unless one takes longer than this.
 _LONGEST_EXTRA_SECONDS = 1.0
 # Another processor changes last bits, and a search can magnify that.
 _TOLERANCE = 1e-7
+_OF_RUN = (SAMPLE, LARGEST, STREAM, GAIN)
 _OF_SAMPLE = "the sample"
 
 # Chunks, the timeout of one call, and the chunks' names for errors.
@@ -42,7 +46,9 @@ def _runs_user_code(unit: Unit) -> bool:
     return bool(source and source.runs_user_code) or any(c.function for c in unit.procedure.calls)
 
 
-def _probes(unit: Unit, longest_seconds: float = np.inf) -> list[_Probe]:
+def _probes(
+    unit: Unit, spare_seconds: float = 0.0, longest_seconds: float = np.inf
+) -> list[_Probe]:
     chunks = [chunk for chunk in list_chunks(unit.folder) if chunk.start < unit.count]
     rows = [np.arange(c.start, min(c.stop, unit.count)) for c in chunks if c.content() is not None]
     if not rows:
@@ -58,6 +64,9 @@ def _probes(unit: Unit, longest_seconds: float = np.inf) -> list[_Probe]:
     if not len(sound) or each > longest_seconds:
         return []
     count = int(max(min(_MOST, _SHARE * done, _SECONDS / max(each, 1e-9)), 1))
+    results = [values[sound] for name, values in stored.columns.items() if name not in _OF_RUN]
+    if all(len(np.unique(values[:1000])) <= min(len(values), 1000) / 2 for values in results):
+        count = max(count, int(min(spare_seconds / max(each, 1e-9), LARGEST_CHUNK)))
     first, last = int(sound[0]), int(sound[-1])
     stop = first + int((sound[:count] - first == np.arange(len(sound[:count]))).sum())
     spans = [(first, stop), (last, last + 1)] if last >= stop else [(first, stop)]
@@ -84,11 +93,15 @@ def _differences(first: Outputs, second: Outputs) -> set[str]:
     blank = np.full(first.stop - first.start, np.nan)
     names = set() if np.array_equal(first.status, second.status) else {"status"}
     for name in {*first.columns, *second.columns} - {GAIN, STREAM}:
+        if name.startswith(VECTOR):
+            continue
         a, b = (outputs.columns.get(name, blank) for outputs in (first, second))
         if name in (SAMPLE, LARGEST):  # mcsim 1.0 stored neither.
             compared = ~np.isnan(a) & ~np.isnan(b)
             if name == SAMPLE:  # A continuous sample's hash changes with its last bits.
-                compared &= np.isnan(first.columns.get(LARGEST, blank)) & (first.stop <= EXAMINED)
+                compared &= np.isnan(first.columns.get(LARGEST, blank)) & (
+                    np.arange(first.start, first.stop) < EXAMINED
+                )
             a, b = a[compared], b[compared]
         tolerance = 0 if name == SAMPLE else _TOLERANCE
         if not np.isclose(a, b, rtol=tolerance, atol=0, equal_nan=True).all():
@@ -99,7 +112,7 @@ def _differences(first: Outputs, second: Outputs) -> set[str]:
 def verify_stored(experiment: Experiment, units: Sequence[Unit], compute: Compute) -> list[Notice]:
     """Set aside what no longer holds, so that it is computed again."""
     own = list({unit.folder: unit for unit in units if _runs_user_code(unit)}.values())
-    probes = [probe for unit in own for probe in _probes(unit)]
+    probes = [probe for unit in own for probe in _probes(unit, _SECONDS_FOR_DISCRETE / len(own))]
     suspects = [
         (probe, fresh)
         for probe, fresh in zip(probes, _recompute(experiment, probes, compute), strict=True)
@@ -133,7 +146,7 @@ def verify_stored(experiment: Experiment, units: Sequence[Unit], compute: Comput
 def verify_fresh(experiment: Experiment, units: Sequence[Unit], compute: Compute) -> list[Notice]:
     """Whether the code is deterministic, from one replication of each estimator."""
     last = {unit.procedure.name: unit for unit in units if _runs_user_code(unit)}
-    probes = [p for unit in last.values() for p in _probes(unit, _LONGEST_EXTRA_SECONDS)[-1:]]
+    probes = [p for unit in last.values() for p in _probes(unit, 0.0, _LONGEST_EXTRA_SECONDS)[-1:]]
     pairs = zip(probes, _recompute(experiment, probes, compute), strict=True)
     return _irreproducible({p.unit.procedure.name: _differences(p.stored, new) for p, new in pairs})
 

@@ -143,6 +143,9 @@ class Binder:
         parameters = {k: v for k, v in signature.parameters.items() if k not in supplied}
         self.routes.offered |= parameters.keys()
         for name in taken:
+            if name in signature.bound or name in signature.defaults:
+                default = signature.bound.get(name, signature.defaults.get(name))
+                self.routes.replace_default(name, section, default, name in signature.bound)
             if section.startswith("process"):
                 self.routes.send_to_process(name, section)
             else:

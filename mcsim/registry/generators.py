@@ -4,6 +4,7 @@ Each worker would get a copy in the same state, and so repeat the same samples. 
 the code is loaded, and seeded anew for every call.
 """
 
+import functools
 import gc
 import io
 import pickle
@@ -22,6 +23,7 @@ import numpy as np
 KINDS = (np.random.Generator, np.random.RandomState, random.Random)
 
 _ALL_KINDS = (*KINDS, np.random.BitGenerator)
+_CACHED: Any = type(functools.cache(len))
 _LEAVES = {int, float, complex, str, bytes, bool, type(None), types.CodeType}
 _MOST_OBJECTS = 1_000_000
 
@@ -35,7 +37,17 @@ class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, obj: Any) -> Any:
         if isinstance(obj, _ALL_KINDS):
             return _restore, (pickle.dumps(obj),)
+        # A cached function pickles by its name, which a worker cannot find in the user's script.
+        if isinstance(obj, _CACHED) and obj.__module__ in (
+            "__main__",
+            *cloudpickle.list_registry_pickle_by_value(),
+        ):
+            return _cached_again, (obj.__wrapped__, obj.cache_parameters())
         return super().reducer_override(obj)
+
+
+def _cached_again(function: Any, options: dict[str, Any]) -> Any:
+    return functools.lru_cache(**options)(function)
 
 
 def _restore(pickled: bytes) -> Any:

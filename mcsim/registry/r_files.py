@@ -14,6 +14,7 @@ from mcsim.registry.r_values import Arguments
 from mcsim.registry.signatures import Hint, Parameter, Signature
 
 _SOURCED = re.compile(r"""^[^#\n]*?\bsource\(\s*(?:file\s*=\s*)?["']([^"'\n]+)["']""", re.MULTILINE)
+_SOURCES = re.compile(r"^[^#\n]*?\bsource\b", re.MULTILINE)
 _HINTS: dict[str, Hint] = {"character": "text", "numeric": "number", "integer": "number"}
 
 
@@ -29,7 +30,12 @@ def read_with_sourced(file: Path) -> dict[str, tuple[str, str]]:
         if name not in sources and (name == file.name or (file.parent / name).is_file()):
             text = read_text(file.parent / name, limits.EXPERIMENT_FILE_BYTES).replace("\r\n", "\n")
             sources[name] = str(file.parent / name), text
-            waiting += _SOURCED.findall(text)
+            waiting += (named := _SOURCED.findall(text))
+            if len(_SOURCES.findall(text)) > len(named):  # A computed name could be any of these.
+                beside = (
+                    path for folder in ("", "*/") for path in file.parent.glob(folder + "*.[Rr]")
+                )
+                waiting += sorted(path.relative_to(file.parent).as_posix() for path in beside)
     return sources
 
 

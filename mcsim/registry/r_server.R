@@ -19,6 +19,15 @@ local(envir = new.env(parent = baseenv()), {
     letter <- rawToChar(readBin(con, "raw", 1))
     if (letter == "N") return(NULL)
     count <- read_counts(con, 1)
+    if (letter == "A") {
+      kept <- unserialize(readBin(con, "raw", count))
+      return(`attributes<-`(read_value(con), kept))
+    }
+    if (letter == "C") {
+      levels <- read_texts(con, count)
+      is_ordered <- read_value(con)
+      return(factor(read_value(con), seq_along(levels), levels, ordered = is_ordered))
+    }
     if (letter %in% c("V", "K", "F")) {
       keys <- if (letter != "V") read_texts(con, count)
       items <- lapply(seq_len(count), function(i) read_value(con))
@@ -55,12 +64,16 @@ local(envir = new.env(parent = baseenv()), {
       names(errors) <- paste0(names(errors), "_se")
       return(c(as.list(estimates), as.list(errors), converged = !isFALSE(x[["converged"]])))
     }
-    if (is.factor(x)) as.character(x) else x
+    x
   }
 
   encode <- function(x, is_member = FALSE) {
     x <- plain(x)
     if (is.null(x)) return(charToRaw("N"))
+    if (is.factor(x)) {
+      head <- c(charToRaw("C"), counts(nlevels(x)), texts(levels(x)))
+      return(c(head, encode(is.ordered(x)), encode(as.integer(x))))
+    }
     # A lone named vector is a set of named results. Inside a list, it is one vector.
     if (is.atomic(x) && !is_member && is.null(dim(x)) && !is.null(names(x))) x <- as.list(x)
     if (is.list(x)) {
@@ -71,6 +84,11 @@ local(envir = new.env(parent = baseenv()), {
     if (!is.character(x) && !is.numeric(x) && !is.logical(x)) {
       stop("it returned a ", class(x)[1], ". Return numbers, texts, or a named list of them.",
            call. = FALSE)
+    }
+    if (length(x) > 1 && length(setdiff(names(attributes(x)), "dim"))) {
+      kept <- serialize(attributes(x), NULL)
+      attributes(x) <- list(dim = dim(x))
+      return(c(charToRaw("A"), counts(length(kept)), kept, encode(x)))
     }
     if (length(x) == 1 && is.na(x)) x <- NA_real_
     shape <- if (!is.null(dim(x))) dim(x) else if (length(x) != 1) length(x)
@@ -88,7 +106,9 @@ local(envir = new.env(parent = baseenv()), {
     run <- function(name) eval(parse(text = sources[[name]], encoding = "UTF-8"), home)
     # The files that it sources have travelled with it, and may not be on this machine.
     home$source <- function(file, ...) {
-      if (is.character(file) && file %in% names(sources)) run(file) else base::source(file, ...)
+      name <- if (is.character(file)) sub("^[.]/", "", file)
+      known <- match(name, sub("^[.]/", "", names(sources)))
+      if (isTRUE(known > 0)) run(known) else base::source(file, ...)
     }
     seed(0)
     run(main)

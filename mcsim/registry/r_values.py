@@ -2,6 +2,7 @@
 
 A value is a letter and little-endian data. N is NULL. D, L and S are doubles, logicals and texts:
 their dimensions, then their entries by column. V is a list, K a named list and F a data frame.
+C is a factor. A is a value after its attributes, which only R can read.
 """
 
 import io
@@ -12,6 +13,24 @@ from typing import Any
 import numpy as np
 
 from mcsim.errors import InputError
+
+
+class RArray(np.ndarray):
+    """An array that is more in R, such as a time series. It is that again if it returns unchanged."""
+
+    attributes: bytes | None = None  # Not passed on to slices or to results of arithmetic.
+
+    def __deepcopy__(self, memo: Any) -> "RArray":
+        copied = self.copy()
+        copied.attributes = self.attributes
+        return copied
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return np.asarray(array)[()] if return_scalar else np.asarray(array)
+
+
+def _with_attributes(encoded: bytes, attributes: bytes | None) -> bytes:
+    return b"A" + _counts(len(attributes)) + attributes + encoded if attributes else encoded
 
 
 def _counts(*counts: int) -> bytes:
@@ -27,11 +46,26 @@ def encode(value: Any) -> bytes:
     if value is None:
         return b"N"
     if hasattr(value, "columns") or isinstance(value, Mapping):
-        items = [(str(key), item) for key, item in value.items()]
-        head = (b"K" if isinstance(value, Mapping) else b"F") + _counts(len(items))
-        return (
-            head + _texts([key for key, _ in items]) + b"".join(encode(item) for _, item in items)
+        names, kept = (
+            [str(key) for key, _ in value.items()],
+            getattr(value, "attrs", {}).get("R", {}),
         )
+        members = (_with_attributes(encode(item), kept.get(key)) for key, item in value.items())
+        head = (b"K" if isinstance(value, Mapping) else b"F") + _counts(len(names))
+        return head + _texts(names) + b"".join(members)
+    if hasattr(getattr(value, "dtype", None), "categories"):
+        factor = getattr(value, "cat", value)
+        levels = [str(level) for level in factor.categories]
+        codes = np.where(factor.codes < 0, np.nan, np.asarray(factor.codes, float) + 1)
+        return (
+            b"C"
+            + _counts(len(levels))
+            + _texts(levels)
+            + encode(bool(factor.ordered))
+            + encode(codes)
+        )
+    if isinstance(value, RArray):
+        return _with_attributes(encode(np.asarray(value)), value.attributes)
     if isinstance(value, np.ma.MaskedArray):
         value = np.ma.filled(value.astype(float), np.nan)
     if isinstance(value, list | tuple) and not _is_vector(value):
@@ -78,6 +112,19 @@ def _read_texts(stream: io.BytesIO) -> list[str]:
     return stream.read(size).decode(errors="replace").split("\0")[:-1]
 
 
+def _frame(columns: dict[str, Any]) -> Any:
+    import pandas as pd
+
+    frame = pd.DataFrame(
+        {
+            k: v if isinstance(v, pd.Categorical) else np.atleast_1d(np.asarray(v))
+            for k, v in columns.items()
+        }
+    )
+    frame.attrs["R"] = {k: v.attributes for k, v in columns.items() if isinstance(v, RArray)}
+    return frame
+
+
 def _read(stream: io.BytesIO) -> Any:
     letter = stream.read(1)
     if letter == b"N":
@@ -85,6 +132,15 @@ def _read(stream: io.BytesIO) -> Any:
     (count,) = _read_counts(stream, 1)
     if letter == b"V":
         return [_read(stream) for _ in range(count)]
+    if letter == b"A":
+        attributes, array = stream.read(count), np.asarray(_read(stream)).view(RArray)
+        array.attributes = attributes
+        return array
+    if letter == b"C":
+        import pandas as pd
+
+        levels, is_ordered, codes = _read_texts(stream), _read(stream), np.atleast_1d(_read(stream))
+        return pd.Categorical.from_codes(np.nan_to_num(codes).astype(int) - 1, levels, is_ordered)
     if letter in b"KF":
         names = _read_texts(stream)
         members = {name: _read(stream) for name in names}
@@ -92,9 +148,7 @@ def _read(stream: io.BytesIO) -> Any:
             raise InputError(f"R returned two values of one name, among {names}. Rename one.")
         if letter == b"K":
             return members
-        import pandas as pd
-
-        return pd.DataFrame({name: np.atleast_1d(column) for name, column in members.items()})
+        return _frame(members)
     shape = _read_counts(stream, count)
     if letter == b"S":
         entries = np.array(_read_texts(stream), dtype=object)

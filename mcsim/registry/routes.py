@@ -19,6 +19,7 @@ class Routes:
     late: set[str] = field(default_factory=set)
     _to_process: set[str] = field(default_factory=set)
     _optional: dict[str, dict[str, None]] = field(default_factory=dict)
+    _defaults: dict[str, dict[str, object]] = field(default_factory=dict)
     _doubts: dict[str, str] = field(default_factory=dict)
 
     def send(self, factor: str, destination: str) -> None:
@@ -29,12 +30,29 @@ class Routes:
         self.send(factor, f"{section}.{factor}")
         if not is_shared and factor != "n":
             self._to_process.add(factor)
+            if section != PROCESS and f"{PROCESS}.{factor}" in self.destinations[factor]:
+                self.doubt(
+                    f"{section}.{factor}",
+                    f"The factor {factor} goes to the process, and also to its transform. If both "
+                    f'are meant, give the transform {factor} = "({factor})". If not, rename it.',
+                )
 
     def send_to_option(self, factor: str, section: str, is_optional: bool) -> None:
         """An option with a default takes a factor without anybody having asked for that."""
         self.send(factor, f"{section}.{factor}")
         if is_optional:
             self._optional.setdefault(factor, {})[section] = None
+
+    def replace_default(self, factor: str, section: str, default: object, is_bound: bool) -> None:
+        """A value that was bound with care, or one that tells estimators apart, should stay."""
+        defaults = self._defaults.setdefault(factor, {})
+        defaults[section] = default
+        if is_bound or len(set(defaults.values())) > 1:
+            self.doubt(
+                f"{factor} replaces",
+                f"The factor {factor} replaces the value {factor} = {default} of {section}. To "
+                f'keep that, set {factor} in its section. If not, write {factor} = "({factor})".',
+            )
 
     def doubt(self, place: str, text: str) -> None:
         self._doubts.setdefault(place, text)

@@ -24,6 +24,7 @@ class Signature:
     takes_any: bool = False
     defaults: Mapping[str, Any] = field(default_factory=dict)  # those that are numbers
     leading: tuple[str, ...] = ()  # all names in order, with those that receive the sample
+    bound: Mapping[str, str] = field(default_factory=dict)  # by `functools.partial`, in words
 
     def takes(self, name: str) -> bool:
         return name in self.parameters or self.takes_any
@@ -46,6 +47,7 @@ def read_signature(code: Callable[..., Any], positional: int = 0) -> Signature:
         any(p.kind is p.VAR_KEYWORD for p in every),
         {p.name: p.default for p in named if isinstance(p.default, int | float)},
         tuple(p.name for p in every),
+        {name: repr(value)[:40] for name, value in getattr(code, "keywords", {}).items()},
     )
 
 

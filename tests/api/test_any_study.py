@@ -141,3 +141,14 @@ def test_a_built_in_estimator_takes_one_column(quick):
     assert "unknown part of the sample 'z'" in told(result)
     with pytest.raises(mcsim.InputError, match="counts from 1"):
         quick(**MEANS, estimators={"e": {"function": average, "column": 0}})
+
+
+def test_a_constant_column_and_a_vector_of_one_are_true_values(quick):
+    result = quick(
+        process=lambda rng, beta: pd.DataFrame({"theta": rng.normal(), "y": rng.normal(size=4)}),
+        grid={"beta": [[1.0]]},
+        estimators={"e": lambda s: {"theta": s["theta"][0] + 1, "beta": np.array([3.0])}},
+        truth={"theta": "sample.theta"},
+        replications=9,
+    )
+    assert result.summary.query("statistic == 'bias'")["value"].tolist() == pytest.approx([1, 2])

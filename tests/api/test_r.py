@@ -20,6 +20,15 @@ first <- function(y, kind = "n") { cat("chatter"); list(mu = y[1] + SHIFT, kind 
 t_test <- function(y) t.test(y, mu = 1)
 line <- function(y) lm(y ~ 1)
 moody <- function(y) { if (y[1] > 2) stop("too big"); if (y[1] < 0) warning("small"); c(mu = NA) }
+rich <- function(n, mu) {
+  g <- factor(c("lo", "hi")[1 + seq_len(n) %% 2], levels = c("lo", "hi"))
+  frame <- data.frame(g = g, y = 2 * (g == "hi") + rnorm(n, sd = 0.01), day = as.Date("2020-01-01"))
+  list(frame = frame, x = ts(rnorm(n), frequency = 4), m = cbind(a = 1:2, b = 3:4))
+}
+kept <- function(s) {
+  list(effect = coef(lm(y ~ g, s$frame))[2], period = frequency(s$x), b = s$m[1, "b"],
+       year = as.numeric(format(s$frame$day[1], "%Y")), level = s$frame$g[1])
+}
 fragile <- function(y, replication) {
   if (replication == 1) quit(status = 3)
   if (replication == 2) Sys.sleep(600)
@@ -46,6 +55,7 @@ def test_values_travel_bit_for_bit(study):
     same = r_files.load("f.R", "same", r_files.read_with_sourced(file), "key")
     matrix = np.random.default_rng(0).normal(size=(2, 3))
     frame = pd.DataFrame({"a b": [1.5, np.nan], "text": ["μ", "'); quit()"], "flag": [True, False]})
+    frame["g"] = pd.Categorical(["lo", None], ["lo", "hi"], ordered=True)
     back = same({"m": matrix, "f": frame, "none": None, "list": [1.0, "x"], "inf": np.inf})
     assert (
         np.array_equal(back["m"], matrix) and back["list"] == [1.0, "x"] and back["inf"] == np.inf
@@ -82,6 +92,17 @@ def test_a_crash_or_a_hang_in_r_costs_one_replication(study, tmp_path):
     assert draws["e"].notna().tolist() == [True, False, False, True]
     r_session.close()
     assert not [p for p in psutil.Process().children(recursive=True) if p.name() == "R"]
+
+
+@needs_r
+def test_factors_and_attributes_survive_between_r_functions(quick, study):
+    folder = study('estimators.e.function = "f.R:kept"\n')
+    (toml := folder / "study.toml").write_text(toml.read_text().replace("f.R:draw", "f.R:rich"))
+    row = quick(folder, options={"reps": 3, "strict": True}).replications().iloc[0]
+    assert row[["effect", "period", "b", "year"]].tolist() == pytest.approx(
+        [2, 4, 3, 2020], abs=0.05
+    )
+    assert row["level"] == "hi"
 
 
 def test_missing_r_is_a_clear_error(study, cli, monkeypatch):

@@ -1,5 +1,7 @@
 """Names mean what the user thinks, or the study says otherwise."""
 
+import functools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -119,3 +121,27 @@ def test_new_keys_leave_a_functions_own_arguments_alone(quick):
         estimators={"e": {"function": estimator, "column": 100, "target": 1000}, "a": average},
     )
     assert result.replications("e")["mu"].tolist() == [1117] * 3
+
+
+def test_a_factor_that_a_transform_shares_or_that_replaces_a_bound_value_is_pointed_out():
+    process = {"model": "arfima", "transform": lambda y, sigma: y + sigma}
+    assert (
+        "its transform"
+        in built(process=process, grid={"n": 9, "sigma": 3}, estimators={"e": average})[1]
+    )
+    keys = {"process": "arfima", "grid": {"n": 9, "k": 3}}
+    assert "k = 1" in built(**keys, estimators={"e": functools.partial(lambda y, k: k, k=1)})[1]
+    assert "replaces" in built(**keys, estimators={f"e{k}": lambda y, k=k: k for k in (1, 2)})[1]
+    assert not built(**keys, estimators={"e": lambda y, k=1: k})[1]
+
+
+def test_a_column_that_could_be_two_things_is_refused(quick):
+    estimators = {
+        name: {"function": lambda x: x.mean(), "column": c} for name, c in (("a", 1), ("b", "1"))
+    }
+    result = quick(
+        process=lambda rng: pd.DataFrame(rng.normal([0, 10], size=(9, 2))),
+        estimators=estimators,
+        replications=9,
+    )
+    assert "a position or a label" in told(result) and value(result, "mean", estimator="b") > 9

@@ -82,6 +82,7 @@ DISCRETE = {
     "permutation": lambda rng, mu: rng.permutation(ROWS[0, :5]),
     "proportions": lambda rng, mu: rng.multinomial(7, [0.2, 0.3, 0.5]) / 7,
     "fixed design": lambda rng, mu: np.column_stack([ROWS[0, :5], rng.random(5) < 0.5]),
+    "censored": lambda rng, mu: np.maximum(np.log(2.5), rng.normal(size=5)),
     "scaled count": lambda rng, mu: np.array([rng.poisson(4) / 7**0.5]),
 }
 
@@ -138,3 +139,18 @@ def test_a_run_leaves_the_callers_streams_alone(tmp_path):
     code = "import numpy as np\nnp.random.seed(5)\ndef draw(n, rng): return rng.random(n)\n"
     study = write_study(tmp_path / "s", code + "def e(x): return x[0]\n", TOML)
     assert draws(lambda: mcsim.run(study, reps=3, workers=1, out=tmp_path)) == draws(lambda: None)
+
+
+def test_rows_of_a_batch_that_share_a_draw_are_not_independent(quick):
+    for shape, is_sound in ((lambda size: (size, 1), True), (lambda size: (), False)):
+
+        @mcsim.batch
+        def process(rng, size, mu, shape=shape):
+            return rng.normal(size=shape(size)) + rng.normal(size=(size, 25))
+
+        result = quick(**MEANS | {"process": process}, estimators={"e": average})
+        assert (
+            ("shared a draw" not in told(result))
+            == is_sound
+            == result.summary["mcse"].notna().all()
+        )

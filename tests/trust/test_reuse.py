@@ -264,3 +264,19 @@ def test_any_history_ends_with_a_fresh_runs_numbers_or_a_notice(
         assert result.replications().equals(fresh.replications()) and not result.notices
     else:
         assert result.notices
+
+
+def test_an_edit_that_changes_few_decisions_is_found(quick, tmp_path):
+    file = tmp_path / "critical"
+    estimators = {"e": lambda x: {"rejects": abs(x.mean() - 1) * 5 > float(file.read_text())}}
+    rates = []
+    for critical in ("1.96", "1.8"):
+        file.write_text(critical)
+        rates.append(value(quick(**MEANS, estimators=estimators), "mean"))
+    assert rates[0] < rates[1]
+
+
+def test_a_cached_helper_in_a_script_travels(quick):
+    names = {"__name__": "__main__", "functools": functools}
+    exec("@functools.cache\ndef w(n): return n and w(n - 1) + 1\ne = lambda x: float(w(3))", names)
+    assert value(quick(**MEANS, estimators={"e": names["e"]}), "mean") == 3
