@@ -12,6 +12,7 @@ from mcsim.api.result import Result
 from mcsim.api.running import Request, execute, flags_of
 from mcsim.api.telling import require_sound
 from mcsim.clusters.connection import ClusterChoice
+from mcsim.clusters.launch import collecting_less_often
 from mcsim.errors import InputError, located
 from mcsim.notices import NoticeKind, notice
 from mcsim.registry import catalogue, models
@@ -230,9 +231,10 @@ def run(
     overrides = Overrides(
         reps, seed, reading, DataFiles([str(file) for file in files if file]), scale
     )
-    experiments = build_all(drafts_of(selector), overrides)
-    require_something_to_run(experiments)
-    runs = execute(experiments, request)
+    with collecting_less_often():
+        experiments = build_all(drafts_of(selector), overrides)
+        require_something_to_run(experiments)
+        runs = execute(experiments, request)
     for line in needing_data(experiments, runs):
         notice(line)
     if strict:

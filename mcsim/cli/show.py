@@ -69,6 +69,8 @@ def _facts(experiment: Experiment, out: Path) -> Iterator[tuple[str, str]]:
     yield "Published", f"{len(experiment.published)} numbers" if experiment.published else ""
     for name, reading in settings.readings.items():
         yield "Readings", f"{name}: {reading.why}"
+    for claim in settings.claims.values():
+        yield "Claims", claim.text
     for figure in settings.figures.values():
         yield "Figures", figure.title
     for note in settings.notes:

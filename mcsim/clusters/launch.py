@@ -4,7 +4,8 @@ import gc
 import os
 import subprocess
 import sys
-from collections.abc import Coroutine
+from collections.abc import Coroutine, Iterator
+from contextlib import contextmanager
 from typing import Any, BinaryIO
 
 _CREATE_NEW_PROCESS_GROUP = 0x200
@@ -16,6 +17,17 @@ _KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": 
 def collect_less_often() -> None:
     """For our own processes. Python's default spends a sixth of the imports looking for garbage."""
     gc.set_threshold(50_000, 20, 100)
+
+
+@contextmanager
+def collecting_less_often() -> Iterator[None]:
+    """The same for a while, in a process that is the caller's."""
+    before = gc.get_threshold()
+    collect_less_often()
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
 
 
 def python_process(module: str, *arguments: str, **options: Any) -> "subprocess.Popen[bytes]":

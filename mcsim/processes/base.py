@@ -135,7 +135,7 @@ class Process:
 
     def check_sampling(self, n: int, method: str = "auto", **options: Any) -> dict[str, Any]:
         """Refuse options that `simulate` would refuse; return them all, with their defaults."""
-        return dataclasses.asdict(self._sampling(n, method, options))
+        return dict(vars(self._sampling(n, method, options)))
 
     def spectral_curves(self, frequencies: Floats) -> dict[str, Floats]:
         """What a figure of the fitted spectrum shows, by panel."""

@@ -16,7 +16,7 @@ from mcsim.errors import InputError
 
 
 class RArray(np.ndarray):
-    """An array that is more in R, such as a time series. It is that again if it returns unchanged."""
+    """An array that is more in R, such as a time series, and is so again if it goes back whole."""
 
     attributes: bytes | None = None  # Not passed on to slices or to results of arithmetic.
 

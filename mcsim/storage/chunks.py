@@ -37,6 +37,10 @@ _STATUS_NAMES = pa.array(status.NAMES)
 
 Span = tuple[int, int]
 
+# Small files that were written and not yet read, by checksum. Parsing one costs more than its rows.
+_remembered: dict[str, tuple[pa.Table, float]] = {}
+_LARGEST_REMEMBERED_BYTES, _MOST_REMEMBERED = 2**13, 20_000
+
 
 def to_parquet(table: pa.Table, **facts: Any) -> bytes:
     metadata = (table.schema.metadata or {}) | {b"mcsim": json.dumps({"format": FORMAT, **facts})}
@@ -88,6 +92,10 @@ def write_table(
     name = f"{span[0]:010d}-{span[1]:010d}-{_checksum(content)}{limit}.parquet"
     path = folder / (MERGING + name if hidden else name)
     write_atomically(path, content)
+    if len(content) <= _LARGEST_REMEMBERED_BYTES:
+        _remembered[_checksum(content)] = table, seconds
+        if len(_remembered) > _MOST_REMEMBERED:
+            del _remembered[next(iter(_remembered))]
     return path
 
 
@@ -120,11 +128,18 @@ class StoredChunk:
         """Its rows and the seconds that they took, or None if it is damaged."""
         if (content := self.content()) is None:
             return None
+        if remembered := _remembered.pop(self.checksum, None):
+            table, seconds = remembered
+            return table.select(_chosen(table.column_names, wanted)), seconds
         file = pq.ParquetFile(pa.BufferReader(content))
         facts = json.loads(file.metadata.metadata[b"mcsim"])
         require_known_format(facts["format"], self.path)
-        names = wanted and [n for n in file.schema_arrow.names if n in BOOKKEEPING[1:] or wanted(n)]
+        names = _chosen(file.schema_arrow.names, wanted)
         return file.read(names, use_threads=False), facts["seconds"]
+
+
+def _chosen(names: list[str], wanted: Callable[[str], bool] | None) -> list[str]:
+    return [name for name in names if wanted is None or name in BOOKKEEPING[1:] or wanted(name)]
 
 
 def list_chunks(folder: Path) -> list[StoredChunk]:
