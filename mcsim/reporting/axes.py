@@ -1,6 +1,7 @@
 """Which of a table's dimensions go in its panels, rows and columns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from mcsim.registry.references import DIMENSIONS
@@ -18,21 +19,28 @@ class Axes(NamedTuple):
     across: list[str]
 
 
+def keys_of(rows: Rows, names: Sequence[str]) -> Iterable[tuple[Any, ...]]:
+    if len(names) > 1:
+        return map(itemgetter(*names), rows)
+    return zip(map(itemgetter(*names), rows)) if names else [()] * len(rows)
+
+
 def _count(rows: Rows, names: Sequence[str]) -> int:
-    return len({tuple(row[name] for name in names) for row in rows})
+    return len(set(keys_of(rows, names)))
 
 
 def plain_axes(rows: Rows, layout: Mapping[str, Any], factors: Sequence[str]) -> Axes:
     """The declared axes, plus whatever else is needed to give each number its own place."""
     panels, down, across = (list(layout[axis] or ()) for axis in ("panels", "rows", "columns"))
+    places = _count(rows, [*panels, *down, *across])
     for name in (*factors, *DIMENSIONS):
-        placed = [*panels, *down, *across]
+        placed, before = [*panels, *down, *across], places
         if name in placed:
             continue
         has_free_columns = layout["columns"] is None
         in_columns = name == "statistic" or (name == "target" and layout["rows"] is not None)
-        is_needed = _count(rows, [*placed, name]) > _count(rows, placed)
-        if is_needed or (name == "statistic" and has_free_columns):
+        places = _count(rows, [*placed, name]) if places < len(rows) else places
+        if places > before or (name == "statistic" and has_free_columns):
             (across if in_columns and has_free_columns else down).append(name)
     return Axes(panels, down, across)
 
@@ -68,5 +76,6 @@ def reading_axes(rows: Rows, layout: Mapping[str, Any], factors: Sequence[str]) 
 
 def _suits(rows: Rows, axes: Axes) -> bool:
     columns = _count(rows, axes.across)
-    places = columns * _count(rows, [*axes.panels, *axes.down])
-    return columns <= _MOST_COLUMNS and len(rows) >= _LEAST_FILL * places
+    if columns > _MOST_COLUMNS:
+        return False
+    return len(rows) >= _LEAST_FILL * columns * _count(rows, [*axes.panels, *axes.down])

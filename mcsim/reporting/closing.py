@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Sequence
 
 from mcsim.analysis.scorecard import Score, score
+from mcsim.labels import one_line
 from mcsim.notices import columns
 from mcsim.registry.experiment import DEFAULT_READING
 from mcsim.reporting import conclusions, evidence
 from mcsim.reporting.evidence import Case
-from mcsim.reporting.layout import one_line
 from mcsim.reporting.terminal import wrapped
 from mcsim.storage.runs import StoredRun
 

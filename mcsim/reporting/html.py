@@ -13,8 +13,10 @@ import pandas as pd
 
 import mcsim
 from mcsim.analysis import readings, verdicts
+from mcsim.labels import one_line
 from mcsim.reporting import ademp, conclusions, evidence
-from mcsim.reporting.layout import Entry, Panel, Table, arrange, one_line, without_repeats
+from mcsim.reporting.grid import Entry, Panel, Table, without_repeats
+from mcsim.reporting.layout import arrange
 from mcsim.storage.runs import StoredRun
 
 if TYPE_CHECKING:  # A notebook's table should not wait for matplotlib.

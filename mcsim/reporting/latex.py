@@ -5,10 +5,11 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from mcsim.labels import joined, pieces_of
+from mcsim.reporting.grid import Entry, Panel, Table, broken, column_parts, shape, without_repeats
 from mcsim.reporting.latex_text import escape, width
-from mcsim.reporting.layout import Entry, Panel, Table, broken, column_parts, without_repeats
 
 _MARKS = {"differs": r"\dagger", "inconclusive": "?"}
 _GAP = r"\addlinespace[2pt]"
@@ -47,9 +48,13 @@ def render(table: Table) -> str:
     across, down = _PAGE_WIDTH, _PAGE_HEIGHT
     if table.landscape:
         across, down = down, across
-    style = _style(table, across, down)
+    runs = [list(run) for _, run in itertools.groupby(table.panels, lambda panel: panel.columns)]
+    outlines = [_merged(run).outline() for run in runs]
+    style = _style(table, outlines, across, down)
     tabulars = [
-        _tabular(part, style) for run in _alike(table.panels) for part in _parts(run, style, across)
+        _tabular([part for panel in run if (part := panel.part(columns)).rows], style)
+        for run, outline in zip(runs, outlines, strict=True)
+        for columns in _parts(outline, style, across)
     ]
     caption = joined(" ", [f"{(table.title or table.name).rstrip('.')}.", table.caption])
     heading = escape(caption)
@@ -79,7 +84,7 @@ def render(table: Table) -> str:
     return "\n".join([rf"% Needs \usepackage{{{','.join(packages)}}}.", *lines]) + "\n"
 
 
-def _style(table: Table, across: float, down: float) -> Style:
+def _style(table: Table, outlines: Sequence[Panel], across: float, down: float) -> Style:
     """The roomiest style of those that need the fewest pieces, and then the fewest pages."""
     places = {"beside": [False], "below": [True]}.get(table.errors, [False, True])
     styles = [
@@ -88,29 +93,23 @@ def _style(table: Table, across: float, down: float) -> Style:
         for short_names in (False, True)
         for padding in (6, 4, 3)
     ]
-    runs = _alike(table.panels)
     rows = sum(len(panel.rows) for panel in table.panels)
 
     def cost(style: Style) -> tuple[int, float]:
         # Small type is for what would not fit across, so it gets no credit for its height.
         lines = rows * (1 + style.errors_below + table.has_published)
         pages = math.ceil(lines * styles[0].line_height / (0.8 * down))
-        return sum(len(_parts(run, style, across)) for run in runs), pages
+        return sum(len(_parts(outline, style, across)) for outline in outlines), pages
 
     return min([*styles, *(Style(below, 3, True, "scriptsize") for below in places)], key=cost)
-
-
-def _alike(panels: Sequence[Panel]) -> list[list[Panel]]:
-    return [list(run) for _, run in itertools.groupby(panels, lambda panel: panel.columns)]
 
 
 def _merged(panels: list[Panel]) -> Panel:
     return replace(panels[0], rows=[row for panel in panels for row in panel.rows])
 
 
-def _parts(panels: list[Panel], style: Style, room: float) -> list[list[Panel]]:
-    slices = column_parts(_merged(panels), lambda part: _width(part, style) <= room)
-    return [[part for panel in panels if (part := panel.part(each)).rows] for each in slices]
+def _parts(outline: Panel, style: Style, room: float) -> list[slice]:
+    return column_parts(outline, lambda part: _width(part, style) <= room)
 
 
 def _width(panel: Panel, style: Style) -> float:
@@ -163,13 +162,14 @@ def _sides(numbers: Sequence[str]) -> tuple[str, str]:
     return max(wholes, key=width), max(fractions, key=width)
 
 
+@lru_cache(1024)
 def _padding(number: str, widest: str) -> str:
     """What puts this number's point in line, in a column that is set flush right."""
     own = _split(number)[1]
     missing = widest.removesuffix(")")[len(own.removesuffix(")")) :]
     if widest.endswith(")") and not own.endswith(")"):
         missing += ")"
-    return rf"\phantom{{{re.sub('[0-9]', '0', missing)}}}" if missing else ""
+    return rf"\phantom{{{missing}}}" if missing else ""
 
 
 def _tabular(panels: list[Panel], style: Style) -> Tabular:
@@ -207,32 +207,32 @@ def _tabular(panels: list[Panel], style: Style) -> Tabular:
 def _column(entries: Sequence[Entry | None], style: Style) -> Iterator[tuple[str, str, str]]:
     """For each row: our number, its error if that goes below, and the published number."""
     present = [entry for entry in entries if entry]
-    errors = [f"({entry.error})" for entry in present if entry.error]
-    texts = [text for entry in present for text in (entry.value, entry.printed)]
+    errors = [f"({error})" for error in sorted({shape(e.error) for e in present}) if error]
+    texts = sorted({shape(text) for entry in present for text in (entry.value, entry.printed)})
     fraction = _sides(texts)[1]
     if style.errors_below and errors:
         fraction = _sides([*texts, *(error[:-1] for error in errors)])[1] + ")"
     widest = "" if style.errors_below else max(errors, key=width, default="")
-    blank = rf"\phantom{{~{re.sub('[0-9]', '0', widest)}}}" if widest else ""
+    blank = rf"\phantom{{~{widest}}}" if widest else ""
     for entry in entries:
         if entry is None:
             yield "", "", ""
             continue
-        ours = rf"\textbf{{{escape(entry.value)}}}" if entry.best else escape(entry.value)
+        ours = rf"\textbf{{{_number(entry.value)}}}" if entry.best else _number(entry.value)
         ours += _mark("" if entry.printed else f"{entry.note or ''}") + _padding(
-            entry.value, fraction
+            shape(entry.value), fraction
         )
         error, below, theirs = f"({entry.error})" if entry.error else "", "", ""
         if style.errors_below:
-            below = error and error + _padding(error, fraction)
-        elif width(error) == width(widest):
+            below = error and error + _padding(shape(error), fraction)
+        elif shape(error) == widest:
             ours += error and f" {error}"
         else:
             ours += rf"\rlap{{~{error}}}{blank}" if error else blank
         if entry.printed:
             marks = f"{_MARKS.get(entry.verdict, '')} {entry.note or ''}".strip()
             theirs = rf"\textit{{{escape(entry.printed)}}}{_mark(marks)}"
-            theirs += _padding(entry.printed, fraction) + blank
+            theirs += _padding(shape(entry.printed), fraction) + blank
         yield ours, below, theirs
 
 
@@ -242,6 +242,10 @@ def _mark(marks: str) -> str:
 
 def _line(cells: list[str]) -> str:
     return " & ".join(cells) + r" \\"
+
+
+def _number(text: str) -> str:
+    return "$-$" + text[1:] if text.startswith("-") else text
 
 
 def _height(lines: Sequence[str]) -> float:

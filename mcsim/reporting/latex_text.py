@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 from mcsim.labels import pieces_of
 
@@ -47,10 +48,14 @@ def _character(character: str) -> str:
     )
 
 
+@lru_cache(4096)
+def _plain(text: str) -> str:
+    return _MINUS.sub("$-$", "".join(map(_character, text)))
+
+
 def escape(text: str) -> str:
     return "".join(
-        _MINUS.sub("$-$", "".join(map(_character, plain))) if formula is None else f"${formula}$"
-        for plain, formula in pieces_of(text)
+        _plain(plain) if formula is None else f"${formula}$" for plain, formula in pieces_of(text)
     )
 
 

@@ -2,13 +2,16 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
-from mcsim.reporting.layout import Entry, Table, one_line, without_repeats
+from mcsim.labels import one_line
+from mcsim.reporting.grid import Entry, Table, without_repeats
 
 _MARKS = {"reproduced": " ✓", "differs": " **✗**", "inconclusive": " ?", "": ""}
 _ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
 
 
+@lru_cache(4096, typed=True)
 def escape(text: object) -> str:
     """Text that no renderer takes for markup, HTML, mathematics or the end of a cell."""
     marked = re.sub(r"([\\`*_\[\]|~$#])", r"\\\1", one_line(text))

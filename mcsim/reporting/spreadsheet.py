@@ -6,7 +6,7 @@ import re
 
 import pandas as pd
 
-from mcsim.reporting.layout import Table
+from mcsim.reporting.grid import Table
 
 _NUMBER = re.compile(r"-?\d+(\.\d*)?(e[-+]?\d+)?")
 

@@ -3,7 +3,7 @@
 from contextlib import suppress
 
 from mcsim.reporting import latex, markdown, spreadsheet, terminal
-from mcsim.reporting.layout import arrange
+from mcsim.reporting.layout import Arranger
 from mcsim.storage.files import write_atomically
 from mcsim.storage.runs import StoredRun
 
@@ -17,12 +17,14 @@ _FILES = {"table.md": "markdown", "table.tex": "latex", "table.csv": "csv"}
 
 
 def table_text(run: StoredRun, kind: str) -> str:
-    return FORMATS[kind](arrange(run, for_programs=kind == "csv"))
+    return FORMATS[kind](Arranger(run).table(for_programs=kind == "csv"))
 
 
 def write_tables(run: StoredRun) -> None:
+    arranger = Arranger(run)
+    for_people, for_programs = arranger.table(), arranger.table(for_programs=True)
     for name, kind in _FILES.items():
-        path, text = run.folder / name, table_text(run, kind)
+        path, text = run.folder / name, FORMATS[kind](for_programs if kind == "csv" else for_people)
         with suppress(OSError, UnicodeError):
             if path.read_text("utf-8").splitlines() == text.splitlines():
                 continue

@@ -4,17 +4,11 @@ import itertools
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
-from mcsim.reporting.layout import (
-    Entry,
-    Panel,
-    Table,
-    broken,
-    column_parts,
-    one_line,
-    without_repeats,
-)
+from mcsim.labels import one_line
+from mcsim.reporting.grid import Entry, Panel, Table, broken, column_parts, without_repeats
 
 WIDTH = 80
 MARKS = {"reproduced": "ok", "differs": "DIFF", "inconclusive": "?", "": ""}
@@ -63,18 +57,19 @@ def _blocks(panel: Panel, errors: str) -> list[list[str]]:
     if errors != "below" and any(entry and entry.printed for _, row in panel.rows for entry in row):
         places = [False]  # Three lines for each row would be harder to read than two blocks.
 
-    def blocks(style: Style) -> list[list[str]]:
-        parts = column_parts(panel, lambda part: _block(part, style)[1] <= WIDTH)
-        return [_block(panel.part(part), style)[0] for part in parts]
-
-    ways = []
+    outline, ways = panel.outline(), []
     for style in (Style(below, short) for below in places for short in (False, True)):
-        ways.append(blocks(style))
-        if len(ways[-1]) == 1 and max(map(len, map(str.rstrip, ways[-1][0]))) <= WIDTH:
+        parts = column_parts(outline, partial(_fits, style))
+        widest = max(_block(outline.part(part), style)[1] for part in parts)
+        ways.append(((widest > WIDTH, len(parts)), style, parts))
+        if ways[-1][0] == (False, 1):
             break
-    return min(
-        ways, key=lambda way: (max(len(x.rstrip()) for b in way for x in b) > WIDTH, len(way))
-    )
+    _, style, parts = min(ways, key=lambda way: way[0])
+    return [_block(panel.part(part), style)[0] for part in parts]
+
+
+def _fits(style: Style, panel: Panel) -> bool:
+    return _block(panel, style)[1] <= WIDTH
 
 
 def _block(panel: Panel, style: Style) -> tuple[list[str], int]:
@@ -95,12 +90,14 @@ def _block(panel: Panel, style: Style) -> tuple[list[str], int]:
         return "  ".join([" ".join([*left, who.ljust(5)] if paired else left), *cells])
 
     columns = []
-    for index in range(len(panel.columns)):
-        parts = [part for row in texts for part in row[index]]
-        number, after = (max((len(part[side]) for part in parts), default=0) for side in (0, 1))
-        width = len(panel.columns[index][-1])
-        columns.append([f"{a:>{number}}{b:<{after}}".ljust(width) for a, b in parts])
-    heading, sizes = _heading(panel, [len(column[0]) if column else 0 for column in columns])
+    for column, labels in zip(zip(*texts, strict=True), panel.columns, strict=True):
+        numbers, afters = zip(*itertools.chain.from_iterable(column), strict=True)
+        left = max(map(len, numbers))
+        right = max(len(labels[-1]) - left, *map(len, afters))
+        columns.append(
+            [a.rjust(left) + b.ljust(right) for a, b in zip(numbers, afters, strict=True)]
+        )
+    heading, sizes = _heading(panel, [len(column[0]) for column in columns])
     depth = max(len(heading), *(len(name) for name in names if not stacked), 1)
     names = [[""] * (depth - len(name)) + name for name in names]
     heading = [""] * (depth - len(heading)) + heading

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
-import pandas as pd
 
 from mcsim import checks, status
 from mcsim.analysis.targets import target_of
@@ -16,6 +15,7 @@ from mcsim.measures.statistics import Draws
 from mcsim.registry.published import cell_key, show
 from mcsim.registry.references import DIMENSIONS
 from mcsim.reporting import naming
+from mcsim.reporting.layout import rows_of
 from mcsim.storage.chunks import read_unit
 from mcsim.storage.outputs import SUFFIXES
 from mcsim.storage.runs import PROBES, StoredRun, read_frame
@@ -63,10 +63,7 @@ class Selection:
             frame = frame[frame["cell"].isin(_matching_cells(run, cell))]
         if frame.empty:
             raise InputError(f"{run.name} has no numbers for these choices. Give fewer of them.")
-        self.rows: list[Row] = [
-            {name: None if pd.isna(value) else value for name, value in row.items()}
-            for row in frame.to_dict("records")
-        ]
+        self.rows: list[Row] = rows_of(frame)
 
     def is_difference(self, row: Row) -> bool:
         return (
