@@ -62,6 +62,10 @@ def test_experiment_files_keep_their_keys():
 def test_options_stay_and_new_ones_capture_no_factor(kind):
     for name, options in RELEASED[kind].items():
         code = plugins.find(kind, name).load()
+        unseasonal = {"period": None, "sar": 0, "sma": 0, "seasonal_differences": 0}
+        if name == "garch_ml":  # These were the only values that it accepted.
+            options = set(options) - unseasonal.keys()
+            assert code.checked(unseasonal) == code.checked({})
         assert code.model_fields.keys() - code.late_options == set(options), name
 
 

@@ -69,7 +69,8 @@ def _is_continuous(outputs: Outputs) -> bool:
     largest = outputs.columns.get(LARGEST, np.full(len(first), np.nan))[:EXAMINED]
     # Resamples of a few values share their largest; samples from a continuous law do not.
     looks_so = ~np.isnan(largest)
-    if len(np.unique(largest[looks_so])) <= 0.95 * len(np.unique(first[looks_so])):
+    kinds = len(np.unique(first[looks_so]))
+    if len(np.unique(largest[looks_so])) <= 0.95 * kinds or 2 * kinds < len(np.unique(first)):
         return False
     # A censored law repeats its limit, which does not look so, and may be too rare to have shown.
     others = hashes[~np.isin(hashes, first[~looks_so]) & ~np.isnan(hashes)]

@@ -20,6 +20,7 @@ from mcsim.api.storing import store_run, write_plan
 from mcsim.api.studies import PathLike, as_written
 from mcsim.api.telling import kept, require_sound
 from mcsim.errors import InputError, located, unknown
+from mcsim.files import require_writable
 from mcsim.notices import Notice, notice
 from mcsim.registry.binding import Binder
 from mcsim.registry.claims import check_claims
@@ -31,7 +32,6 @@ from mcsim.registry.references import STATISTICS, check_folder_name, check_refer
 from mcsim.registry.schema import Settings
 from mcsim.registry.statistic_options import check_statistic_options
 from mcsim.storage.chunks import REPLICATIONS
-from mcsim.storage.files import require_writable
 from mcsim.storage.locks import locked
 from mcsim.storage.merging import missing_spans
 from mcsim.storage.outputs import Outputs

@@ -17,11 +17,11 @@ from mcsim.clusters.job_record import cancel_orphans
 from mcsim.errors import InputError
 from mcsim.execution.plan import Plan
 from mcsim.execution.verification import verify_fresh, verify_stored
+from mcsim.files import require_writable
 from mcsim.notices import Notice
 from mcsim.registry import generators
 from mcsim.registry.experiment import Experiment
 from mcsim.registry.functions import UserFunction
-from mcsim.storage.files import require_writable
 from mcsim.storage.locks import locked
 from mcsim.storage.released import take_over
 from mcsim.storage.runs import StoredRun

@@ -10,6 +10,7 @@ from mcsim.analysis.drift import Comparison, broken_claims, compare
 from mcsim.api import running, telling
 from mcsim.cli import shared
 from mcsim.errors import InputError
+from mcsim.files import require_writable, write_atomically
 from mcsim.notices import printable
 from mcsim.registry import catalogue
 from mcsim.registry.build import Overrides, build_all, draft_of
@@ -17,7 +18,6 @@ from mcsim.registry.experiment import Experiment
 from mcsim.reporting import check_report
 from mcsim.storage import runs as stored
 from mcsim.storage.chunks import REPLICATIONS
-from mcsim.storage.files import require_writable, write_atomically
 from mcsim.storage.runs import StoredRun
 
 

@@ -16,8 +16,8 @@ from mcsim.diagnostics import residual_tests
 from mcsim.display import text
 from mcsim.errors import InputError, located
 from mcsim.estimators import Fit
+from mcsim.files import write_atomically
 from mcsim.notices import notice, printable
-from mcsim.storage.files import write_atomically
 
 
 def execute(arguments: Namespace) -> None:

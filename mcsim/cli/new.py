@@ -6,9 +6,9 @@ import sys
 from argparse import Namespace
 
 from mcsim.errors import InputError
+from mcsim.files import require_writable, write_atomically
 from mcsim.hashing import PACKAGE
 from mcsim.notices import printable
-from mcsim.storage.files import require_writable, write_atomically
 
 _FILES = ("study.toml", "study.py")
 

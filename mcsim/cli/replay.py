@@ -14,6 +14,7 @@ from mcsim.errors import InputError
 from mcsim.execution.drawing import draw
 from mcsim.execution.guard import Guard
 from mcsim.execution.replicate import Chunk, replicate
+from mcsim.files import write_atomically
 from mcsim.notices import columns, notice, printable
 from mcsim.registry import catalogue
 from mcsim.registry.build import Overrides, build_all, draft_of
@@ -21,7 +22,6 @@ from mcsim.registry.design import has_levels
 from mcsim.registry.experiment import Cell, Experiment
 from mcsim.registry.published import cell_key
 from mcsim.storage import runs as stored
-from mcsim.storage.files import write_atomically
 from mcsim.storage.keys import stream_key
 
 

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from mcsim.errors import InputError
+from mcsim.files import require_writable, write_atomically
 from mcsim.notices import notice
 from mcsim.registry import catalogue
 from mcsim.registry.experiment import DEFAULT_READING
 from mcsim.reporting import closing, evidence, html, readme, spreadsheet
 from mcsim.reporting.evidence import plural
 from mcsim.reporting.tables import write_tables
-from mcsim.storage.files import require_writable, write_atomically
 from mcsim.storage.runs import StoredRun, edited_files, load_runs
 
 REPORT, README, RANGES = "report.html", "README.md", "ranges.csv"

@@ -55,7 +55,7 @@ def key_values(items: Iterable[str]) -> dict[str, Any]:
 
 
 def require_suffix(path: Path, suffixes: tuple[str, ...]) -> None:
-    from mcsim.storage.files import require_writable
+    from mcsim.files import require_writable
 
     if path.suffix.lower() not in suffixes or path.is_dir():
         raise InputError(f"{path} must be a file name that ends in {', '.join(suffixes)}.")

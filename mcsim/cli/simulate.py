@@ -11,8 +11,8 @@ from mcsim import checks, limits, plugins
 from mcsim.arrays import Floats
 from mcsim.cli import shared
 from mcsim.errors import InputError
+from mcsim.files import write_atomically
 from mcsim.registry import models
-from mcsim.storage.files import write_atomically
 
 
 def execute(arguments: Namespace) -> None:

@@ -10,8 +10,8 @@ from dataclasses import astuple
 from pathlib import Path
 
 from mcsim.clusters.queues import QUEUES, Queue, QueuedJob, Unreachable
+from mcsim.files import write_atomically
 from mcsim.notices import notice
-from mcsim.storage.files import write_atomically
 from mcsim.storage.locks import is_locked
 
 _RECORDS = ".jobs-*.json"

@@ -1,7 +1,7 @@
 """Conditional maximum likelihood for ARFIMA-GARCH (Ling and Li 1997, section 3)."""
 
 from collections.abc import Iterator, Mapping
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
@@ -38,6 +38,14 @@ class GarchMl(Conditional):
     distribution: Literal["normal", "t"] = "normal"
     errors: Literal["robust", "information"] = "robust"
     information_at: Literal["estimates", "truth"] = "estimates"
+
+    @classmethod
+    def checked(cls, values: Mapping[str, Any], noun: str = "option") -> Self:
+        """Saying that there is no seasonal part is allowed."""
+        absent = {"period": None, "sar": 0, "sma": 0, "seasonal_differences": 0}
+        return super().checked(
+            {k: v for k, v in values.items() if k not in absent or v != absent[k]}, noun
+        )
 
     def _family(self) -> families.Garch:
         return families.Garch(

@@ -19,9 +19,9 @@ from mcsim.execution.environment import explained, is_doubtful
 from mcsim.execution.guard import Guard
 from mcsim.execution.isolation import Abandoned, Watch, end_run, replicate_isolated
 from mcsim.execution.replicate import Chunk, replicate
+from mcsim.files import TRY_AGAIN
 from mcsim.kernel_cache import compile_listeners
 from mcsim.registry.functions import installation_problem
-from mcsim.storage.files import TRY_AGAIN
 from mcsim.storage.outputs import Outputs
 
 __all__ = ["COMPILING_TOPIC", "STACK", "Reply", "Task", "end_run", "perform"]

@@ -11,8 +11,8 @@ from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
 from mcsim.errors import RunError
+from mcsim.files import write_atomically
 from mcsim.kernel_cache import cached_apart, compile_listeners
-from mcsim.storage.files import write_atomically
 
 
 class _KernelFiles:

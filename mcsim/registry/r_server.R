@@ -81,11 +81,11 @@ local(envir = new.env(parent = baseenv()), {
       items <- unlist(lapply(unname(as.list(x)), encode, is_member = TRUE))
       return(c(charToRaw(letter), counts(length(x)), if (letter != "V") texts(names(x)), items))
     }
-    if (!is.character(x) && !is.numeric(x) && !is.logical(x)) {
+    if (!typeof(x) %in% c("character", "double", "integer", "logical")) {
       stop("it returned a ", class(x)[1], ". Return numbers, texts, or a named list of them.",
            call. = FALSE)
     }
-    if (length(x) > 1 && length(setdiff(names(attributes(x)), "dim"))) {
+    if ((length(x) > 1 || is.object(x)) && length(setdiff(names(attributes(x)), "dim"))) {
       kept <- serialize(attributes(x), NULL)
       attributes(x) <- list(dim = dim(x))
       return(c(charToRaw("A"), counts(length(kept)), kept, encode(x)))

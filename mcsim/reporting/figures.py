@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from mcsim.canvas import image_bytes
 from mcsim.errors import InputError
+from mcsim.files import write_atomically
 from mcsim.reporting.plots import KINDS, plot
-from mcsim.storage.files import write_atomically
 from mcsim.storage.runs import StoredRun
 
 FOLDER = "figures"

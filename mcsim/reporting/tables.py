@@ -2,9 +2,9 @@
 
 from contextlib import suppress
 
+from mcsim.files import write_atomically
 from mcsim.reporting import latex, markdown, spreadsheet, terminal
 from mcsim.reporting.layout import Arranger
-from mcsim.storage.files import write_atomically
 from mcsim.storage.runs import StoredRun
 
 FORMATS = {

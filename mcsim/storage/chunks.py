@@ -20,7 +20,7 @@ import pyarrow.parquet as pq
 
 from mcsim import status
 from mcsim.errors import InputError, RunError
-from mcsim.storage.files import write_atomically
+from mcsim.files import write_atomically
 from mcsim.storage.outputs import Outputs
 
 FORMAT = 1

@@ -17,8 +17,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from mcsim.errors import RunError
+from mcsim.files import PARTIAL
 from mcsim.notices import notice
-from mcsim.storage.files import PARTIAL
 
 _LOCK, _HOLDER = ".lock", ".lock-holder"
 _BEAT_SECONDS, _SILENT_SECONDS = 2.0, 20.0

@@ -11,9 +11,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from mcsim.errors import RunError
+from mcsim.files import PARTIAL, TRY_AGAIN
 from mcsim.notices import notice
 from mcsim.storage.chunks import MERGING, Span, StoredChunk, joined, list_chunks, write_table
-from mcsim.storage.files import PARTIAL, TRY_AGAIN
 
 # A merge holds its file in memory, and a damaged file is computed again as a whole.
 LARGEST_MERGE_BYTES = 2**25

@@ -10,10 +10,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from mcsim.errors import InputError
+from mcsim.files import PARTIAL
 from mcsim.registry.experiment import Experiment
 from mcsim.storage import runs
 from mcsim.storage.chunks import list_chunks
-from mcsim.storage.files import PARTIAL
 from mcsim.storage.keys import is_all_users_code, numerical_stack, released_unit_folder
 from mcsim.storage.units import Unit
 

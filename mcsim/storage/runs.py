@@ -16,11 +16,11 @@ import pyarrow.parquet as pq
 
 from mcsim import status
 from mcsim.errors import InputError
+from mcsim.files import write_atomically
 from mcsim.notices import Notice
 from mcsim.registry.catalogue import matches, study_files
 from mcsim.registry.experiment import DEFAULT_READING
 from mcsim.storage.chunks import REPLICATIONS, read_unit, require_known_format, to_parquet
-from mcsim.storage.files import write_atomically
 
 RECORD, SUMMARY, PLAN = "run.json", "summary.parquet", "plan.json"
 PROBES, FIGURES, DATA_FIGURES = "probes.parquet", "figures.parquet", "data-figures.parquet"

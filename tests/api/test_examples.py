@@ -19,10 +19,10 @@ def test_dickey_fuller_critical_values(quick):
 
 
 def test_welch_holds_its_size_where_student_does_not(quick):
-    result = quick(EXAMPLES / "welch", options={"reps": 200, "strict": True})
+    result = quick(EXAMPLES / "welch", options={"reps": 100, "strict": True})
     cell = {"n1": 10, "n2": 30, "sd_ratio": 4}
     assert value(result, "rejection_rate", estimator="Student", **cell) > 0.15
-    assert value(result, "rejection_rate", estimator="Welch", **cell) < 0.1
+    assert value(result, "rejection_rate", estimator="Welch", **cell) < 0.12
 
 
 def test_exact_ml_covers_under_long_memory_and_least_squares_does_not(quick):

@@ -18,10 +18,11 @@ import pytest
 from fault_tools import TOTAL, VICTIM, VICTIM_CELL
 
 import mcsim
+from mcsim import files
 from mcsim.clusters import cores, launch
 from mcsim.clusters.scheduler import scratch_folder, start_scheduler
 from mcsim.execution import environment
-from mcsim.storage import files, locks
+from mcsim.storage import locks
 
 
 @pytest.fixture(params=[errno.ENOSYS, errno.ENOLCK], ids=errno.errorcode.get)
