@@ -38,6 +38,8 @@ def passes(where: str | None, experiment: Experiment, cell: Cell, **names: Any) 
 
 def printed_numbers(experiment: Experiment) -> dict[tuple[str, str, str, str], Printed]:
     """By the cell's label, the estimator, the target and the statistic."""
+    if not experiment.published:
+        return {}
     labels = {cell_key(cell.label): cell.label for cell in experiment.cells}
     return {(labels[p.cell], p.estimator, p.target, p.statistic): p for p in experiment.published}
 

@@ -28,6 +28,7 @@ from mcsim.storage.outputs import LABEL, Outputs
 from mcsim.storage.units import Unit
 
 _PROBED = 16
+_NO_OPTIONS = StatisticSection()
 _OF_DATA = {"estimate": "values", "statistic": "values", "se": "se", "pvalue": "pvalue"}
 
 
@@ -155,7 +156,7 @@ class _Summariser:
         self, cell: Cell, estimator: str, target: str, name: str, draws: Draws
     ) -> tuple[Statistic, Draws] | None:
         """The statistic of this name, if it applies here, and the draws as it should see them."""
-        section = self._settings.statistics.get(name) or StatisticSection()
+        section = self._settings.statistics.get(name) or _NO_OPTIONS
         statistic: Statistic | None
         if section.fits == "interior":
             is_interior = draws.status == status.CONVERGED
@@ -184,20 +185,23 @@ class _Summariser:
                 if prepared := self._prepared(cell, estimator, target, name, draws):
                     usable = prepared[0].usable(prepared[1])
                     row = Row(cell, estimator, target, name, _computed(*prepared, usable))
-                    yield self._finished(row, prepared[0].used(prepared[1]), usable)
+                    yield self._finished(row, *prepared, usable)
 
-    def _finished(self, row: Row, draws: Draws, usable: Any, base: float | None = None) -> Row:
+    def _finished(
+        self, row: Row, statistic: Statistic, draws: Draws, usable: Any, base: float | None = None
+    ) -> Row:
         """With its counts, and with its deviations condensed or dropped to save memory."""
         noise = None
         if self._settings.claims or self._experiment.published or self._settings.table.bold:
-            section = self._settings.statistics.get(row.statistic) or StatisticSection()
+            section = self._settings.statistics.get(row.statistic) or _NO_OPTIONS
             null = self._null_label(row.cell, section) if section.null else ""
             streams = self._stream(row.cell.label), self._stream(null or row.cell.label)
-            noise = noise_of(row.number, draws, usable, *streams)
+            noise = noise_of(row.number, statistic.used(draws), usable, *streams)
             noise = replace(noise, base=base)
-        number = replace(row.number, deviations=None, null_deviations=None)
-        entered, failures = _counts(usable)
-        return replace(row, number=number, replications=entered, failures=failures, noise=noise)
+        number = Number(row.number.value, row.number.mcse, unstable=row.number.unstable)
+        entered = int(np.count_nonzero(usable))
+        names = row.estimator, row.target, row.statistic
+        return Row(row.cell, *names, number, entered, len(usable) - entered, noise)
 
     def _compute_stream(self, label: str) -> int:
         source = self._cells[label].source
@@ -220,7 +224,7 @@ class _Summariser:
                     first = _computed(*a, usable)
                     number = statistics.paired_difference(first, _computed(*b, usable))
                     row = Row(cell, label, target, name, number)
-                    yield self._finished(row, a[0].used(a[1]), usable, base=first.value)
+                    yield self._finished(row, *a, usable, base=first.value)
 
     def _null_label(self, cell: Cell, section: StatisticSection) -> str:
         factors = {k: v for k, v in cell.factors.items() if k not in self._settings.derived}
@@ -271,7 +275,7 @@ class _Summariser:
             for target in (target for target in layout.targets or errors if target in errors):
                 yield Row(cell, THEORY, target, "asymptotic_se", Number(errors[target]))
         if "limiting_power" in (layout.statistics or ()):
-            level = (self._settings.statistics.get("limiting_power") or StatisticSection()).level
+            level = (self._settings.statistics.get("limiting_power") or _NO_OPTIONS).level
             for name, call in cell.powers.items():
                 with located(f"{self._experiment.id}: tests.{name}"), call.loaded() as kind:
                     if not hasattr(kind, "limiting_power"):
@@ -295,12 +299,8 @@ def tally(outputs: Outputs) -> dict[str, Any]:
     return result | {"warned": len(outputs.warnings)}
 
 
-def _counts(usable: Any) -> tuple[int, int]:
-    return int(usable.sum()), int((~usable).sum())
-
-
 def _computed(statistic: Statistic, draws: Draws, usable: Any) -> Number:
-    if not usable.any():
+    if not (entered := np.count_nonzero(usable)):
         return Number(math.nan)
-    number = statistic.compute(draws if usable.all() else draws.take(usable))
+    number = statistic.compute(draws if entered == len(usable) else draws.take(usable))
     return number if draws.is_independent else Number(number.value)

@@ -79,26 +79,32 @@ def from_influence(value: Any, influence: Floats, can_be_dominated: bool = True)
     count = len(influence)
     if count < 2:
         return Number(float(value))
-    deviations = (influence - influence.mean()) / math.sqrt(count * (count - 1))
+    deviations = (influence - influence.sum() / count) / math.sqrt(count * (count - 1))
     squares = deviations**2
     variance = squares.sum()
     top = min(max(count // 100, 1), 3)
-    few = np.partition(squares, -top)[-top:].sum() > _DOMINANT_SHARE * variance
+    largest = squares.max() if top == 1 else np.partition(squares, -top)[-top:].sum()
+    few = largest > _DOMINANT_SHARE * variance
     return Number(float(value), math.sqrt(variance), deviations, bool(few and can_be_dominated))
 
 
 def mean(x: Floats) -> Number:
-    return from_influence(x.mean(), x)
+    return from_influence(x.sum() / len(x), x)
 
 
 def root_mean_square(x: Floats, correction: float = 1.0) -> Number:
     squares = x**2 * correction
-    root = math.sqrt(squares.mean())
-    return replace(from_influence(root, squares / (2 * root) if root else squares), is_root=True)
+    root = math.sqrt(squares.sum() / len(x))
+    number = from_influence(root, squares / (2 * root) if root else squares)
+    return Number(root, number.mcse, number.deviations, number.unstable, is_root=True)
 
 
 def standard_deviation(x: Floats) -> Number:
-    return root_mean_square(x - x.mean(), len(x) / (len(x) - 1)) if len(x) > 1 else Number(math.nan)
+    return (
+        root_mean_square(x - x.sum() / len(x), len(x) / (len(x) - 1))
+        if len(x) > 1
+        else Number(math.nan)
+    )
 
 
 def spread(x: Floats) -> Number:
@@ -123,7 +129,7 @@ def quantile(x: Floats, level: float) -> Number:
 
 
 def rate(events: Flags) -> Number:
-    count, share = len(events), float(events.mean())
+    count, share = len(events), np.count_nonzero(events) / len(events)
     # A rate of 0 or 1 is not certain: use Agresti and Coull's two extra events each way.
     pulled = share if 0 < share < 1 else 2 / (count + 4)
     deviations = (events - share) / count
