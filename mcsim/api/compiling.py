@@ -45,6 +45,8 @@ def _with_defaults() -> Iterator[Experiment]:
             if experiments := list(_if_valid(f"method-{method}", models[0], section, tests)):
                 yield from experiments
                 break
+        # A search over several parameters has other kernels than a search over one.
+        yield from _if_valid(f"ar-{method}", models[0], {"method": method, "ar": 1}, {})
 
 
 def _if_valid(
