@@ -8,7 +8,7 @@ for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 
 
 def main() -> int:
-    from benchmarks import kernels, peers, pool, release, runs, scaling
+    from benchmarks import kernels, peers, pool, r_calls, release, runs, scaling
     from mcsim.api.provenance import processor
 
     parts = {
@@ -18,6 +18,7 @@ def main() -> int:
         "scaling": scaling,
         "runs": runs,
         "pool": pool,
+        "r": r_calls,
     }
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)} (all)")
