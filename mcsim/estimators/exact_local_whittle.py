@@ -1,23 +1,22 @@
 """Shimotsu and Phillips's (2005) exact local Whittle estimator, and Shimotsu's (2010) two steps."""
 
 import math
-from collections.abc import Callable
 from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
-from scipy import fft
 
 from mcsim import status
 from mcsim.arrays import Floats
 from mcsim.errors import InputError
+from mcsim.estimators.differenced_transforms import DifferencedTransforms
 from mcsim.estimators.estimates import Estimates, without_likelihood
 from mcsim.estimators.method import Truth
 from mcsim.estimators.periodogram import fourier_frequencies, hurvich_chen
 from mcsim.estimators.sample import Sample
 from mcsim.estimators.semiparametric import BoundedMemory, local_whittle
+from mcsim.kernels.exact_local_whittle import Criterion, lowest_each
 
-_GRID_STEP = 0.1
 _NORMAL_99 = 2.576
 
 
@@ -56,41 +55,27 @@ class ExactLocalWhittle(BoundedMemory):
             first, error = _tapered(series, m, self._range)
             low = np.maximum(low, first - _NORMAL_99 * error)
             high = np.minimum(high, first + _NORMAL_99 * error)
-        criteria = (_criterion(y, m, self.two_step) for y in series)
-        d = np.array([_lowest(*search) for search in zip(criteria, low, high, strict=True)])
+        d = _lowest(series, m, self._range, np.column_stack([low, high]), self.two_step)
         ended = np.where((d == low) | (d == high), status.ON_BOUND, status.CONVERGED)
         variance = self._variance(fourier_frequencies(n, m), "none")
         return without_likelihood({"d": d}, variance, n, ended)
 
 
-def _criterion(y: Floats, m: int, adaptive_centre: bool) -> Callable[[float], float]:
-    n, lags = len(y), np.arange(1.0, len(y))
-    size, weights = fft.next_fast_len(2 * n - 1, real=True), np.ones(n)
-    transform, mean_log = fft.rfft(y, size), np.log(fourier_frequencies(n, m)).mean()
-
-    def value(d: float) -> float:
-        np.cumprod((lags - 1 - d) / lags, out=weights[1:])
-        differenced = fft.irfft(transform * fft.rfft(weights, size), size)[:n]
-        if adaptive_centre and d > 0.5:
-            differenced -= (1 - math.cos(4 * math.pi * min(d, 0.75))) / 2 * y[0] * weights.cumsum()
-        low = fft.rfft(differenced)[1 : m + 1]
-        return float(np.log((low.real**2 + low.imag**2).sum()) - 2 * d * mean_log)
-
-    return value
-
-
-def _lowest(criterion: Callable[[float], float], low: float, high: float) -> float:
-    from scipy.optimize import minimize_scalar  # Slow to import, and used only here.
-
-    grid = np.linspace(low, high, max(math.ceil((high - low) / _GRID_STEP), 8) + 1)
-    values = np.array([np.inf, *map(criterion, grid), np.inf])
-    candidates = [(values[1], low), (values[-2], high)]
-    for i in np.flatnonzero((values[1:-1] <= values[:-2]) & (values[1:-1] <= values[2:])):
-        around = tuple(grid.take([i - 1, i + 1], mode="clip"))
-        result = minimize_scalar(criterion, bounds=around, options={"xatol": 1e-8})
-        candidates.append((result.fun, result.x))
-    value, d = min(candidates)
-    return float(d) if np.isfinite(value) else np.nan
+def _lowest(
+    series: Floats, m: int, widest: tuple[float, float], ranges: Floats, adaptive_centre: bool
+) -> Floats:
+    """For each row, the d within its range at which the criterion is least."""
+    rows, n = series.shape
+    first, last = min(math.floor(widest[0]), 0), max(math.ceil(widest[1]), 1)
+    transforms = DifferencedTransforms(n, m, first, last)
+    of_ones = transforms.of(np.ones((1, n)))[0] if adaptive_centre else np.empty((0, 0, 0))
+    mean_log, d = np.log(fourier_frequencies(n, m)).mean(), np.empty(rows)
+    criterion = Criterion(first, transforms.nodes, mean_log, of_ones)
+    for start in range(0, rows, transforms.rows_at_once):
+        part = slice(start, start + transforms.rows_at_once)
+        tables, levels = transforms.of(series[part]), series[part, 0].copy()
+        lowest_each(criterion, tables, levels, ranges[part], d[part])
+    return d
 
 
 def _tapered(series: Floats, m: int, bounds: tuple[float, float]) -> tuple[Floats, float]:

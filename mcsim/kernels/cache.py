@@ -15,7 +15,7 @@ from mcsim.files import write_atomically
 from mcsim.kernel_cache import cached_apart, compile_listeners
 
 
-class _KernelFiles:
+class KernelFiles:
     """One function's machine code: a file for each signature and processor type.
 
     numba's own files share an index, which two writers can corrupt. These need no index and so no
@@ -51,7 +51,7 @@ class SharedCache(FunctionCache):
         with cached_apart("kernels"):
             super().__init__(function)
         stem = folder / "kernels" / self._impl.filename_base
-        self._cache_file = _KernelFiles(stem, self._impl.locator.get_source_stamp())
+        self._cache_file = KernelFiles(stem, self._impl.locator.get_source_stamp())
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with suppress(Exception):  # The file may be absent, or unreadable in any way.

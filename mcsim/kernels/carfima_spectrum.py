@@ -1,8 +1,8 @@
 """The aliased spectrum of a sampled CARFIMA process, in lanes, for unit sigma and step.
 
-It is the sum over k of |x|^(1-2H) R(x) at x = w + 2 pi k. The nearest aliases are summed at every
-frequency. The others are smooth in w^2, so they are summed at ten Chebyshev nodes and
-interpolated: three powers a frequency instead of hundreds.
+It is the sum over k of |x|^(1-2H) R(x) at x = w + 2 pi k. The term k = 0, and any alias with a
+sharp peak, is computed at every frequency. The others are smooth in w^2, so they are summed at
+twelve Chebyshev nodes and interpolated: one power a frequency instead of hundreds.
 """
 
 import math
@@ -19,11 +19,11 @@ from mcsim.kernels.whittle import spectrum
 
 ALL_ALIASES = 2**62
 _TURN = 2 * math.pi
-_NODES = 10
-_CHEBYSHEV = np.cos(np.pi * (np.arange(_NODES) + 0.5) / _NODES)
-_NODE_FREQUENCIES = np.pi * np.sqrt((_CHEBYSHEV + 1) / 2)
-# From values at the nodes to coefficients of powers of 2 (w / pi)^2 - 1.
-_TO_POWERS = np.linalg.inv(np.vander(_CHEBYSHEV, increasing=True))
+_NODES = 12
+_ANGLES = np.pi * (np.arange(_NODES) + 0.5) / _NODES
+_NODE_FREQUENCIES = np.pi * np.cos(_ANGLES / 2)
+# How far from zero a pole must be, for the nodes to give twelve digits.
+_CLEARANCE = 1.8 * math.pi
 _BERNOULLI = (1 / 12, -1 / 720, 1 / 30240, -1 / 1209600)
 
 
@@ -43,12 +43,18 @@ class CarfimaSpectrum(NamedTuple):
     difference_gain: Floats
     nodes: Floats
     node_logs: Floats
+    interpolation: Floats  # by frequency, the weight of each node
 
 
 def carfima_spectrum(p: int, aliases: int, frequencies: Floats) -> CarfimaSpectrum:
     gain = 4 * np.sin(frequencies / 2) ** 2
     logs = _alias_logs(frequencies, 2)
-    return CarfimaSpectrum(p, aliases, frequencies, logs, gain, _NODE_FREQUENCIES, _NODE_LOGS)
+    orders, angles = np.arange(1, _NODES), 2 * np.arccos(np.minimum(frequencies / np.pi, 1.0))
+    products = np.cos(np.outer(angles, orders)) @ np.cos(np.outer(orders, _ANGLES))
+    weights = (1 + 2 * products) / _NODES
+    return CarfimaSpectrum(
+        p, aliases, frequencies, logs, gain, _NODE_FREQUENCIES, _NODE_LOGS, weights
+    )
 
 
 @inlined
@@ -91,57 +97,61 @@ def _reversed(values: LaneArray) -> LaneArray:
 
 
 @kernel
-def _add_infinite_tail(
-    shape: tuple[Lanes, LaneArray, LaneArray], first: int, terms: int, out: LaneArray
-) -> None:
-    """Aliases from |k| = first on: R in powers of 1 / x^2, each summed by Euler-Maclaurin."""
-    power, a, b = shape
-    above, below = _reversed(carma.squared_modulus(b)), _reversed(carma.squared_modulus(a))
-    series = carma.series_quotient(above, below, terms)
-    leading = 2 * (len(a) - len(b)) - power
+def _add_tail(series: LaneArray, leading: Lanes, first: int, sign: float, out: LaneArray) -> None:
+    """Add sign times the aliases from |k| = first on, of sum_j series[j] |x|^-(leading + 2j).
+
+    By Euler-Maclaurin each power's sum is |x|^-leading / u times a polynomial in u^2, plus half its
+    first term, where x is the first alias and u = 2 pi / x.
+    """
+    halves, others = empty(len(series)), zeros(len(series) + len(_BERNOULLI))
+    for j in range(len(series)):
+        s, size = leading + 2 * j, series[j] * (sign * math.exp(-2 * j * math.log(_TURN)))
+        halves[j], derivative = size / 2, size * s
+        others[j] += size / (s - 1)
+        for i in range(len(_BERNOULLI)):
+            others[j + i + 1] += _BERNOULLI[i] * derivative
+            derivative *= (s + (2 * i + 1)) * (s + (2 * i + 2))
     for node in range(_NODES):
-        for side in (-1.0, 1.0):
+        for side in range(-1, 2, 2):
             x = _TURN * first + side * _NODE_FREQUENCIES[node]
-            size, u = exp(-leading * math.log(x)), _TURN / x
-            for j in range(terms):
-                s = leading + 2 * j
-                total, derivative = 1 / (u * (s - 1)) + 0.5, s * u
-                for i in range(len(_BERNOULLI)):
-                    total = fma(_BERNOULLI[i], derivative, total)
-                    derivative *= (s + (2 * i + 1)) * (s + (2 * i + 2)) * (u * u)
-                out[node] += series[j] * size * total
-                size *= 1 / (x * x)
+            square = splat((_TURN / x) * (_TURN / x))
+            total = fma(horner(others, square), x / _TURN, horner(halves, square))
+            out[node] += exp(-leading * math.log(x)) * total
 
 
 @kernel
 def _aliased(model: CarfimaSpectrum, hurst: Lanes, a: LaneArray, b: LaneArray) -> LaneArray:
-    w, exact, largest = model.frequencies, 1, 0.0
+    w, exact, largest = model.frequencies, 0, 0.0
     for root in carma.rough_roots(a):
         largest = max(largest, abs(root))
-        if abs(root.real) < _TURN:  # A sharp peak must not be left to the interpolation.
-            exact = max(exact, math.ceil(abs(root.imag) / _TURN + 0.25))
+        if abs(root.real) < _CLEARANCE:  # A sharp peak must not be left to the interpolation.
+            reach = abs(root.imag) + math.sqrt(_CLEARANCE * _CLEARANCE - root.real * root.real)
+            exact = max(exact, int(reach / _TURN))
     if model.p == 0:  # The increments of fractional Brownian motion, for which a(z) = z.
         a = zeros(2)
         a[1] = 1.0
     shape = (1 - 2 * hurst, a, b)
     values, remainder = zeros(len(w)), zeros(_NODES)
-    last = model.aliases if model.aliases < ALL_ALIASES else max(7, int(8 * largest / _TURN) + 1)
+    last = min(model.aliases, max(7, int(min(8 * largest / _TURN, 1e9)) + 1))
     for k in range(-last, last + 1):
         if abs(k) <= exact:
             _add_alias(shape, w, model.logs, k, values)
         else:
             _add_alias(shape, model.nodes, model.node_logs, k, remainder)
-    if model.aliases == ALL_ALIASES:
-        _add_infinite_tail(shape, last + 1, 6 + len(b) if model.p else 1, remainder)
-    c = zeros(_NODES)
-    for i in range(_NODES):
-        c[i] = remainder[0] if i == 0 else splat(0.0)
-        for node in range(1, _NODES):  # Differences, so that the matrix's size costs no digits.
-            c[i] = fma(_TO_POWERS[i, node], remainder[node] - remainder[0], c[i])
-    scale = _TURN * carma.spectral_constant(hurst)
+    if last < model.aliases:  # Beyond the roots, R is a series in 1 / x^2.
+        above, below = _reversed(carma.squared_modulus(b)), _reversed(carma.squared_modulus(a))
+        series = carma.series_quotient(above, below, 6 + len(b) if model.p else 1)
+        leading = 2 * (len(a) - len(b)) - shape[0]
+        _add_tail(series, leading, last + 1, 1.0, remainder)
+        if model.aliases < ALL_ALIASES:
+            _add_tail(series, leading, model.aliases + 1, -1.0, remainder)
+    scale, weights = _TURN * carma.spectral_constant(hurst), model.interpolation
     for j in range(len(w)):
-        total = values[j] + horner(c[:_NODES], splat(2 * (w[j] * (1 / math.pi)) ** 2 - 1))
-        values[j] = total * scale * (1.0 if model.p else model.difference_gain[j])
+        even, odd = values[j], splat(0.0)
+        for node in range(0, _NODES, 2):
+            even = fma(weights[j, node], remainder[node], even)
+            odd = fma(weights[j, node + 1], remainder[node + 1], odd)
+        values[j] = (even + odd) * (scale if model.p else scale * model.difference_gain[j])
     return values
 
 

@@ -9,25 +9,29 @@ from mcsim.arrays import Flags, Floats, Integers
 from mcsim.kernels.jit import F, implements, kernel
 from mcsim.kernels.lanemath import exp, inner
 from mcsim.kernels.lanes import WIDTH, LaneArray, Lanes, empty, fma, lane, log, pack, splat
-from mcsim.kernels.search import Evaluation, evaluate
+from mcsim.kernels.objective import Evaluation, evaluate
 
 # Balances rounding (1e-16 / step) against what the curvature leaves of the truncation error.
 _STEP = 2e-7
+_STEP_SQUARED = _STEP**2
 _SHIFTS = WIDTH - 1
 
 # The objective, the log of the profiled variance, and features: values whose derivatives' Gram
 # matrix is the curvature, as residuals are for least squares.
 LaneValue = tuple[Lanes, Lanes, LaneArray]
+LANE_PROBLEMS: set[type] = set()
 
 
-def _in_lanes(problem: Any, data: Floats, x: LaneArray) -> LaneValue:
+def in_lanes(problem: Any, data: Floats, x: LaneArray) -> LaneValue:
+    """The objective at four points. Each problem type in LANE_PROBLEMS implements it."""
     raise NotImplementedError
 
 
 def lane_objective(problem: type) -> Callable[[F], F]:
     """Register a function of (problem, data, x in lanes) as the objective of a problem type."""
+    LANE_PROBLEMS.add(problem)
     implements(evaluate, problem)(_differenced)
-    return implements(_in_lanes, problem)
+    return implements(in_lanes, problem)
 
 
 @kernel
@@ -63,7 +67,9 @@ def _add_gram(a: LaneArray, b: LaneArray, rows: Integers, columns: Integers, out
     sums = (first, second, third)
     for i in range(len(rows)):
         for j in range(len(columns)):
-            out[rows[i], columns[j]] = out[columns[j], rows[i]] = lane(sums[i], j + 1) / _STEP**2
+            out[rows[i], columns[j]] = out[columns[j], rows[i]] = (
+                lane(sums[i], j + 1) / _STEP_SQUARED
+            )
 
 
 @kernel
@@ -98,10 +104,11 @@ def _collect(
 def _differenced(problem: Any, data: Floats, x: Floats, free: Flags) -> Evaluation:
     size, indices = len(x), _free_indices(free)
     out = np.zeros((size + 2, size))
-    result = _in_lanes(problem, data, _shift(x, indices[:_SHIFTS]))
-    kept = empty((max(len(indices) - 1, 0) // _SHIFTS, len(result[2])))
-    for start in range(0, len(indices), _SHIFTS):
-        if start > 0:
-            result = _in_lanes(problem, data, _shift(x, indices[start : start + _SHIFTS]))
+    kept, value, log_variance = empty((0, 0)), 0.0, 0.0
+    for start in range(0, max(len(indices), 1), _SHIFTS):
+        result = in_lanes(problem, data, _shift(x, indices[start : start + _SHIFTS]))
+        if start == 0 and len(indices) > _SHIFTS:
+            kept = empty(((len(indices) - 1) // _SHIFTS, len(result[2])))
         _collect(result, indices, start, kept, out)
-    return Evaluation(lane(result[0], 0), out[size], out[:size], lane(result[1], 0), out[size + 1])
+        value, log_variance = lane(result[0], 0), lane(result[1], 0)
+    return Evaluation(value, out[size], out[:size], log_variance, out[size + 1])

@@ -10,24 +10,26 @@ Each regressor or missing value adds one convolution.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from mcsim.arrays import Floats
 from mcsim.kernels import fft
 from mcsim.kernels.arfima import (
     Arfima,
     autoregressive_acovf,
     cross_covariances,
-    difference_weights,
     noise_variance,
     rational_filter,
     unpack,
 )
 from mcsim.kernels.jit import kernel
 from mcsim.kernels.lanemath import factorise, inner, solve_lower, sum_of_logs
-from mcsim.kernels.lanes import LaneArray, Lanes, empty, splat, sqrt
+from mcsim.kernels.lanes import LaneArray, Lanes, empty, fma, splat, sqrt
 from mcsim.kernels.regression import NO_REGRESSION, Regression, Whitened, put_columns, whitens
 
 # Keeps decaying responses clear of subnormal numbers, which are slow.
 _FLOOR = 1e-100
+_LONGEST_DIRECT = 160
 
 
 class FractionalLikelihood(NamedTuple):
@@ -37,26 +39,61 @@ class FractionalLikelihood(NamedTuple):
 
 
 @kernel
+def _convolve_directly(weights: LaneArray, x: LaneArray) -> None:
+    """In place, from the end, with eight sums and their weights held in registers."""
+    stop = len(x)
+    while stop >= 8:
+        t = stop - 8
+        s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = w1 = w2 = w3 = w4 = w5 = w6 = w7 = splat(0.0)
+        for j in range(stop):
+            value = x[np.uint64(stop - 1 - j)]
+            w0, w1, w2, w3, w4, w5, w6, w7 = w1, w2, w3, w4, w5, w6, w7, weights[j]
+            s0, s1, s2, s3 = (
+                fma(w0, value, s0),
+                fma(w1, value, s1),
+                fma(w2, value, s2),
+                fma(w3, value, s3),
+            )
+            s4, s5, s6, s7 = (
+                fma(w4, value, s4),
+                fma(w5, value, s5),
+                fma(w6, value, s6),
+                fma(w7, value, s7),
+            )
+        x[t], x[t + 1], x[t + 2], x[t + 3] = s0, s1, s2, s3
+        x[t + 4], x[t + 5], x[t + 6], x[t + 7] = s4, s5, s6, s7
+        stop = t
+    for t in range(stop - 1, 0, -1):
+        for j in range(1, t + 1):
+            x[t] = fma(weights[j], x[t - j], x[t])
+
+
+@kernel
 def _whiten_noise(d: Lanes, vectors: LaneArray, n: int, twiddles: Floats) -> Lanes:
     """Standardised fractional-noise innovations of each row's first n entries; log determinant."""
-    spectra, work = empty((2, len(twiddles), 2)), empty((2, n))
-    weights, variances = work[0], work[1]
-    difference_weights(d, weights)
-    fft.transform(weights, twiddles, spectra[0])
-    weight = splat(1.0)
+    work = empty((3, n))
+    differences, weights, variances = work[0], work[1], work[2]
+    difference = weight = differences[0] = weights[0] = splat(1.0)
     variance = variances[0] = noise_variance(d)
     for t in range(1, n):
-        partial = d / (t - d)
-        weight = weights[t] = weight - weight * (d * (1 / t))
+        partial, shrink = d / (t - d), d * (1 / t)
+        difference = differences[t] = difference * ((t - 1 - d) * (1 / t))
+        weight = weights[t] = weight - weight * shrink
         variance = variances[t] = variance - variance * (partial * partial)
     log_determinant = sum_of_logs(variances)
     for t in range(n):
         variances[t] = 1 / (weights[t] * sqrt(variances[t]))
+    spectra = empty((2, len(twiddles) if n > _LONGEST_DIRECT else 0, 2))
+    if n > _LONGEST_DIRECT:
+        fft.transform(differences, twiddles, spectra[0])
     for i in range(len(vectors)):
         row = vectors[i][:n]
         for t in range(n):
             row[t] *= weights[t]
-        fft.convolve(row, spectra[0], twiddles, spectra[1])
+        if n > _LONGEST_DIRECT:
+            fft.convolve(row, spectra[0], twiddles, spectra[1])
+        else:
+            _convolve_directly(differences, row)
         for t in range(n):
             row[t] *= variances[t]
     return log_determinant

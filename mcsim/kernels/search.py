@@ -4,29 +4,36 @@ An objective is the negative log-likelihood per observation. It supplies its gra
 positive semi-definite curvature (Gauss-Newton or Fisher information). Scoring alone converges
 linearly in short samples, so the search learns the rest of the Hessian from the gradients it
 sees, as in Dennis, Gay and Welsch's NL2SOL.
+
+The optimiser never calls the objective. Python alternates between one kernel that evaluates the
+rows still being searched and one that moves them, so that the optimiser is compiled once for all
+objectives. What it knows of a point is one matrix: see `_GRADIENT`.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mcsim.arrays import Flags, Floats, Integers
-from mcsim.kernels.jit import entry, kernel, unliteral
+from mcsim.kernels import line
+from mcsim.kernels.jit import entry, kernel
 from mcsim.kernels.linalg import factorise, solve
+from mcsim.kernels.objective import Evaluation as Evaluation
+from mcsim.kernels.objective import evaluate as evaluate
+from mcsim.kernels.objective import evaluate_rows
 from mcsim.status import CONVERGED, ERROR, NOT_CONVERGED, ON_BOUND
 
 _NEGLIGIBLE_DECREASE = 1e-14
 _NEGLIGIBLE_STEP = 2e-7
 _FLAT_GRADIENT = 1e-5
 
-
-class Evaluation(NamedTuple):
-    value: float
-    gradient: Floats
-    curvature: Floats
-    log_variance: float  # of the innovations, where the objective profiles it out
-    variance_gradient: Floats
+# A point's matrix is its curvature above these two rows. Each row ends with the function's value.
+_GRADIENT, _VARIANCE_GRADIENT, _VALUE = -2, -1, -1
+# What a search remembers between evaluations.
+_CAUTION, _CORRECTED, _PROMISED, _STEPS, _EVALUATIONS, _STATUS = range(6)
+_SEARCHING = -1
 
 
 class Solutions(NamedTuple):
@@ -39,11 +46,6 @@ class Solutions(NamedTuple):
     variance_gradient: Floats
     status: Integers
     evaluations: Integers
-
-
-def evaluate(problem: Any, data: Floats, x: Floats, free: Flags) -> Evaluation:
-    """The objective at x. Each problem type implements it, for compiled callers."""
-    raise NotImplementedError
 
 
 def empty_solutions(x: Floats) -> Solutions:
@@ -69,7 +71,7 @@ def _active(gradient: Floats, x: Floats, lower: Floats, upper: Floats, moving: F
         held_high = x[i] >= upper[i] and gradient[i] <= 0
         moving[i] = lower[i] < upper[i] and not (held_low or held_high)
         if moving[i]:
-            squares += gradient[i] ** 2
+            squares += gradient[i] * gradient[i]
     return math.sqrt(squares)
 
 
@@ -121,21 +123,21 @@ def _propose(
 
 
 @kernel
-def _learn(old: Evaluation, new: Evaluation, x: Floats, trial: Floats, hessian: Floats) -> None:
+def _learn(old: Floats, new: Floats, x: Floats, trial: Floats, hessian: Floats) -> None:
     """Move `hessian` to the new point: its curvature, plus a correction that fits the secant."""
     size = len(x)
-    work = np.zeros((3, size))
+    work = np.empty((3, size))
     step, change, miss = work[0], work[1], work[2]
     for i in range(size):
         step[i] = trial[i] - x[i]
-        change[i] = new.gradient[i] - old.gradient[i]
+        change[i] = new[_GRADIENT, i] - old[_GRADIENT, i]
     bend = carried = wanted = 0.0
     for i in range(size):
         miss[i] = change[i]
         for j in range(size):
-            hessian[i, j] -= old.curvature[i, j]
+            hessian[i, j] -= old[i, j]
             carried += step[i] * hessian[i, j] * step[j]
-            miss[i] -= 0.5 * (old.curvature[i, j] + new.curvature[i, j]) * step[j]
+            miss[i] -= 0.5 * (old[i, j] + new[i, j]) * step[j]
         bend += step[i] * change[i]
         wanted += step[i] * miss[i]
     shrink = abs(wanted / carried) if abs(wanted) < abs(carried) else 1.0
@@ -148,42 +150,30 @@ def _learn(old: Evaluation, new: Evaluation, x: Floats, trial: Floats, hessian: 
     if bend <= 0:  # Not convex along the step: weigh by the step, as Powell's update does.
         change, bend = step, 0.0
         for i in range(size):
-            bend += step[i] ** 2
+            bend += step[i] * step[i]
     for i in range(size):
         for j in range(size):
             mixed = miss[i] * change[j] + change[i] * miss[j]
             hessian[i, j] += (mixed - overlap * change[i] * change[j] / bend) / bend
-            hessian[i, j] += new.curvature[i, j]
+            hessian[i, j] += new[i, j]
 
 
 @kernel
-def _is_finite(point: Evaluation) -> bool:
-    total = point.value
-    for i in range(len(point.gradient)):
-        total += point.gradient[i] + point.curvature[i, i]
+def _is_finite(point: Floats) -> bool:
+    total = point[_GRADIENT, _VALUE]
+    for i in range(len(point) - 2):
+        total += point[_GRADIENT, i] + point[i, i]
     return math.isfinite(total)
 
 
 @kernel
-def _record(out: Solutions, row: int, point: Evaluation, final: Floats, status: int) -> None:
-    """Store the result. `final` is so near the evaluated point that a linear term covers it."""
-    out.value[row], out.log_variance[row], out.status[row] = point.value, point.log_variance, status
-    for i in range(len(final)):
-        out.log_variance[row] += point.variance_gradient[i] * (final[i] - out.x[row, i])
-        out.x[row, i] = final[i]
-        out.variance_gradient[row, i] = point.variance_gradient[i]
-        for j in range(len(final)):
-            out.curvature[row, i, j] = point.curvature[i, j]
-
-
-@kernel
-def _verdict(point: Evaluation, hessian: Floats, x: Floats, bounds: Floats) -> int:
+def _verdict(point: Floats, hessian: Floats, x: Floats, bounds: Floats) -> int:
     """The status of a point from which no step is worth taking."""
     lower, upper = bounds[0], bounds[1]
-    slope = _active(point.gradient, x, lower, upper, np.empty(len(x), np.bool_))
+    slope = _active(point[_GRADIENT], x, lower, upper, np.empty(len(x), np.bool_))
     status, stiffness = CONVERGED, 1.0
     for i in range(len(x)):
-        stiffness = max(stiffness, point.curvature[i, i], hessian[i, i])
+        stiffness = max(stiffness, max(point[i, i], hessian[i, i]))
         if lower[i] < upper[i] and not lower[i] < x[i] < upper[i]:
             status = ON_BOUND
     flat = max(_FLAT_GRADIENT * math.sqrt(stiffness), 4 * _NEGLIGIBLE_STEP * stiffness)
@@ -194,91 +184,184 @@ def _verdict(point: Evaluation, hessian: Floats, x: Floats, bounds: Floats) -> i
 def _distance(x: Floats, trial: Floats) -> float:
     squares = 0.0
     for i in range(len(x)):
-        squares += (trial[i] - x[i]) ** 2
+        squares += (trial[i] - x[i]) * (trial[i] - x[i])
     return math.sqrt(squares)
 
 
 @kernel
-def _assign(target: Floats, source: Floats) -> None:
-    for i in range(source.size):
-        target.flat[i] = source.flat[i]
+def _copy(source: Floats, target: Floats) -> None:
+    """Fill `target` from the top left corner of `source`."""
+    for i in range(target.shape[0]):
+        for j in range(target.shape[1]):
+            target[i, j] = source[i, j]
+
+
+@kernel
+def _accept(candidate: Floats, trial: Floats, point: Floats, x: Floats) -> None:
+    _copy(candidate, point)
+    for i in range(len(x)):
+        x[i] = trial[i]
+
+
+@kernel
+def _judge(
+    candidate: Floats, trial: Floats, point: Floats, x: Floats, hessian: Floats, memory: Floats
+) -> None:
+    """Learn from the objective at the trial point, and move there if it is lower."""
+    gained, promised = point[_GRADIENT, _VALUE] - candidate[_GRADIENT, _VALUE], memory[_PROMISED]
+    if not _is_finite(candidate):
+        gained = -np.inf
+    with_secant = abs(gained + _model_change(point[_GRADIENT], hessian, x, trial))
+    without = abs(gained + _model_change(point[_GRADIENT], point, x, trial))
+    memory[_CORRECTED] = with_secant <= 2 * without
+    if gained > 0.75 * promised:
+        memory[_CAUTION] = max(memory[_CAUTION] / 4, 1e-4)
+    elif gained < 0.25 * promised:
+        memory[_CAUTION] = max(2 * memory[_CAUTION], 0.5 / _distance(x, trial))
+    if gained > 0:
+        _learn(point, candidate, x, trial, hessian)
+        _accept(candidate, trial, point, x)
+
+
+@kernel
+def _next_trial(
+    point: Floats,
+    x: Floats,
+    hessian: Floats,
+    memory: Floats,
+    bounds: Floats,
+    iterations: int,
+    trial: Floats,
+) -> int:
+    """Choose the next point to evaluate and return _SEARCHING, or else return the final status."""
+    gradient = point[_GRADIENT]
+    while memory[_STEPS] < iterations:
+        memory[_STEPS] += 1
+        model, caution = hessian, memory[_CAUTION]
+        if not (memory[_CORRECTED] and _propose(gradient, model, caution, x, bounds, trial)):
+            model = point
+            if not _propose(gradient, model, caution, x, bounds, trial):
+                memory[_CAUTION] *= 10
+                continue
+        memory[_PROMISED] = -_model_change(gradient, model, x, trial)
+        is_negligible = memory[_PROMISED] < _NEGLIGIBLE_DECREASE
+        if is_negligible or _distance(x, trial) < _NEGLIGIBLE_STEP:
+            status = _verdict(point, hessian, trial, bounds)
+            if status != NOT_CONVERGED:  # The last step is so short that a linear term covers it.
+                for i in range(len(x)):
+                    change = point[_VARIANCE_GRADIENT, i] * (trial[i] - x[i])
+                    point[_VARIANCE_GRADIENT, _VALUE] += change
+                    x[i] = trial[i]
+            if status != NOT_CONVERGED or is_negligible:
+                return status
+        return _SEARCHING
+    return NOT_CONVERGED
 
 
 @entry
+def _damped_steps(
+    matrices: Floats, vectors: Floats, memories: Floats, bounds: Floats, limit: int, rows: Integers
+) -> int:
+    """Move each of `rows`. Gather those that go on at its front, and return their number."""
+    remaining = 0
+    for k in range(len(rows)):
+        row = rows[k]
+        candidate, point, hessian = matrices[0, row], matrices[1, row], matrices[2, row]
+        trial, x, memory = vectors[0, row], vectors[1, row], memories[row]
+        memory[_EVALUATIONS] += 1
+        if memory[_EVALUATIONS] > 1:
+            _judge(candidate, trial, point, x, hessian, memory)
+        else:
+            _copy(candidate, point)
+            _copy(candidate, hessian)
+            memory[_CAUTION] = memory[_CORRECTED] = 1.0
+        memory[_STATUS] = ERROR
+        if _is_finite(point):
+            memory[_STATUS] = _next_trial(point, x, hessian, memory, bounds, limit, trial)
+        rows[remaining] = row
+        remaining += memory[_STATUS] == _SEARCHING
+    return remaining
+
+
+@entry
+def _full_steps(
+    matrices: Floats, vectors: Floats, memories: Floats, bounds: Floats, limit: int, rows: Integers
+) -> int:
+    """As `_damped_steps`."""
+    remaining = 0
+    for k in range(len(rows)):
+        row = rows[k]
+        candidate, point = matrices[0, row], matrices[1, row]
+        trial, x, memory = vectors[0, row], vectors[1, row], memories[row]
+        memory[_EVALUATIONS] += 1
+        if _is_finite(candidate) or memory[_EVALUATIONS] == 1:
+            _accept(candidate, trial, point, x)
+        if (
+            _is_finite(candidate)
+            and memory[_EVALUATIONS] <= limit
+            and _propose(point[_GRADIENT], point, 0.0, x, bounds, trial)
+            and not -_model_change(point[_GRADIENT], point, x, trial) < _NEGLIGIBLE_DECREASE
+        ):
+            rows[remaining] = row
+            remaining += 1
+        else:
+            memory[_STATUS] = _verdict(point, point, x, bounds) if _is_finite(point) else ERROR
+    return remaining
+
+
+def _store(points: Floats, rows: Any, out: Solutions) -> None:
+    out.value[rows] = points[rows, _GRADIENT, _VALUE]
+    out.log_variance[rows] = points[rows, _VARIANCE_GRADIENT, _VALUE]
+    out.curvature[rows] = points[rows, :_GRADIENT, :_VALUE]
+    out.variance_gradient[rows] = points[rows, _VARIANCE_GRADIENT, :_VALUE]
+
+
+def _search(
+    steps: Callable[..., int],
+    problem: Any,
+    data: Floats,
+    bounds: Floats,
+    free: Flags,
+    iterations: int,
+    out: Solutions,
+    rows: Any = slice(None),
+) -> None:
+    count, size = out.x.shape
+    matrices = np.empty((3, count, size + 2, size + 1))  # candidates, points and Hessians
+    vectors, memories = np.array([out.x, out.x]), np.zeros((count, _STATUS + 1))
+    candidates, trials, searching = matrices[0], vectors[0], np.arange(count)[rows]
+    while len(searching):
+        evaluate_rows(problem, data, trials, free, searching, candidates)
+        searching = searching[: steps(matrices, vectors, memories, bounds, iterations, searching)]
+    _store(matrices[1], rows, out)
+    out.x[rows], out.status[rows] = vectors[1, rows], memories[rows, _STATUS]
+    out.evaluations[rows] = memories[rows, _EVALUATIONS]
+
+
 def minimise_each(
     problem: Any, data: Floats, bounds: Floats, free: Flags, iterations: int, out: Solutions
 ) -> None:
     """Minimise for each row of `data`, from out.x, between bounds[0] and bounds[1]."""
-    trial, hessian = np.empty(len(free)), np.empty((len(free), len(free)))
-    for row in range(len(data)):
-        x = out.x[row]
-        point = evaluate(problem, data[row], x, free)
-        out.evaluations[row] = 1
-        if not _is_finite(point):
-            _record(out, row, point, x, unliteral(ERROR))
-            continue
-        _assign(hessian, point.curvature)
-        caution, corrected, status = 1.0, True, unliteral(NOT_CONVERGED)
-        for _ in range(iterations):
-            model = hessian
-            if not (corrected and _propose(point.gradient, model, caution, x, bounds, trial)):
-                model = point.curvature
-                if not _propose(point.gradient, model, caution, x, bounds, trial):
-                    caution *= 10
-                    continue
-            promised = -_model_change(point.gradient, model, x, trial)
-            length = _distance(x, trial)
-            if promised < _NEGLIGIBLE_DECREASE or length < _NEGLIGIBLE_STEP:
-                status = _verdict(point, hessian, trial, bounds)
-                if status != NOT_CONVERGED or promised < _NEGLIGIBLE_DECREASE:
-                    break
-            candidate = evaluate(problem, data[row], trial, free)
-            out.evaluations[row] += 1
-            gained = point.value - candidate.value if _is_finite(candidate) else -np.inf
-            with_secant = abs(gained + _model_change(point.gradient, hessian, x, trial))
-            without = abs(gained + _model_change(point.gradient, point.curvature, x, trial))
-            corrected = with_secant <= 2 * without
-            if gained > 0.75 * promised:
-                caution = max(caution / 4, 1e-4)
-            elif gained < 0.25 * promised:
-                caution = max(2 * caution, 0.5 / length)
-            if gained > 0:
-                _learn(point, candidate, x, trial, hessian)
-                point = candidate
-                _assign(x, trial)
-        _record(out, row, point, x if status == NOT_CONVERGED else trial, status)
+    rows: Any = slice(None)
+    if line.suits(problem, free, iterations):
+        line.minimise_first(problem, data, bounds[0, 0], bounds[1, 0], *out)
+        rows = np.flatnonzero(out.status == NOT_CONVERGED)
+        if not len(rows):
+            return
+    _search(_damped_steps, problem, data, bounds, free, iterations, out, rows)
 
 
-@entry
 def full_steps_each(
     problem: Any, data: Floats, bounds: Floats, free: Flags, iterations: int, out: Solutions
 ) -> None:
     """Undamped scoring steps, uphill or not, keeping the last iterate. Often does not converge."""
-    trial = np.empty(len(free))
-    for row in range(len(data)):
-        x = out.x[row]
-        point = evaluate(problem, data[row], x, free)
-        out.evaluations[row] = 1
-        status = unliteral(NOT_CONVERGED if _is_finite(point) else ERROR)
-        for _ in range(iterations):
-            if not _propose(point.gradient, point.curvature, 0.0, x, bounds, trial):
-                break
-            if -_model_change(point.gradient, point.curvature, x, trial) < _NEGLIGIBLE_DECREASE:
-                break
-            candidate = evaluate(problem, data[row], trial, free)
-            out.evaluations[row] += 1
-            if not _is_finite(candidate):
-                break
-            point = candidate
-            _assign(x, trial)
-        if status != ERROR:
-            status = _verdict(point, point.curvature, x, bounds)
-        _record(out, row, point, x, status)
+    _search(_full_steps, problem, data, bounds, free, iterations, out)
 
 
-@entry
 def evaluate_each(problem: Any, data: Floats, free: Flags, out: Solutions) -> None:
     """Evaluate one problem at each row of out.x."""
-    for row in range(len(out.x)):
-        x = out.x[row]
-        _record(out, row, evaluate(problem, data, x, free), x, unliteral(CONVERGED))
+    count, size = out.x.shape
+    points = np.empty((count, size + 2, size + 1))
+    evaluate_rows(problem, data[None], out.x, free, np.arange(count), points)
+    _store(points, slice(None), out)
+    out.status[:] = CONVERGED

@@ -81,9 +81,10 @@ def _profile(values: LaneArray, periodogram: Floats) -> LaneValue:
         inverses[j] = 1 / values[j]
     mean_log = sum_of_logs(values) / count
     log_variance = log(inner(inverses, broadcast(periodogram)) / count)
-    centring = exp(lane(mean_log, 0) - mean_log) / math.sqrt(2 * count)
-    for j in range(count):
-        values[j] *= centring * lane(inverses[j], 0)
+    centring, scale = exp(lane(mean_log, 0) - mean_log), 1 / math.sqrt(2 * count)
+    for j in range(count):  # The logarithm of a ratio to lane 0, which is near 1.
+        change = fma(values[j], centring * lane(inverses[j], 0), -1.0)
+        values[j] = change * fma(change, fma(change, scale / 3, -scale / 2), scale)
     return 0.5 * (log_variance + mean_log), log_variance, values
 
 
