@@ -172,7 +172,9 @@ def _acovf(model: Carfima, hurst: Lanes, a: LaneArray, b: LaneArray) -> LaneArra
         _near_lags(hurst, a, b, extremes, lags[:near], out)
         series = _far_series(hurst, a, b)
     for k in range(near, len(lags)):
-        out[k] = exp((2 * hurst - 2) * model.log_lags[k]) * horner(series, splat(lags[k] ** -2))
+        out[k] = exp((2 * hurst - 2) * model.log_lags[k]) * horner(
+            series, splat(1 / (lags[k] * lags[k]))
+        )
     return out
 
 

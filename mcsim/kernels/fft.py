@@ -86,10 +86,10 @@ def _top_size(total: int) -> int:
 def transform(x: LaneArray, table: Floats, z: LaneArray) -> None:
     """The transform of real x into z, of shape (len(table), 2)."""
     total, top = len(table), _top_size(len(table))
-    for t in range(total):
-        z[t, 0], z[t, 1] = 0.0, 0.0
     for t in range(len(x)):
-        z[t, 0] = x[t]
+        z[t, 0], z[t, 1] = x[t], 0.0
+    for t in range(len(x), total):
+        z[t, 0], z[t, 1] = 0.0, 0.0
     for t in range(total - top):  # An odd power of two needs one two-way split.
         r0, m0, r1, m1 = _split(z[t, 0], z[t, 1], z[t + top, 0], z[t, 1], table[1, 0], table[1, 1])
         z[t, 0], z[t, 1], z[t + top, 0], z[t + top, 1] = r0, m0, r1, m1

@@ -21,7 +21,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _PART = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": PartCompiler}
 
-# numba compiles a callee again for each literal integer that it is passed. This prevents that.
+# Gives a literal integer the type of any other.
 unliteral: Callable[[int], int] = cast(Any, np.int64)
 
 

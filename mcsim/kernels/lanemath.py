@@ -108,6 +108,20 @@ def inner(a: LaneArray, b: LaneArray) -> Lanes:
 
 
 @kernel
+def total(values: LaneArray) -> Lanes:
+    result, carry = splat(0.0), splat(0.0)
+    whole = len(values) - len(values) % _BLOCK
+    for start in range(0, whole, _BLOCK):
+        even, odd = splat(0.0), splat(0.0)
+        for i in range(_BLOCK // 2):
+            even, odd = even + values[start + 2 * i], odd + values[start + 2 * i + 1]
+        result, carry = _compensated(result, carry, even + odd)
+    for i in range(whole, len(values)):
+        carry -= values[i]
+    return result - carry
+
+
+@kernel
 def sum_of_logs(values: LaneArray) -> Lanes:
     """sum(log(values)), with one logarithm for each product of several."""
     total, carry = splat(0.0), splat(0.0)

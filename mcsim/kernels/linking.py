@@ -11,7 +11,6 @@ from typing import Any
 
 import llvmlite.binding as llvm
 from numba.core.codegen import JITCodeLibrary
-import os
 
 
 class _NoEngine:
@@ -20,14 +19,15 @@ class _NoEngine:
 
 
 class _Library(JITCodeLibrary):
+    _linking_libraries: list[Any]
+
     def _optimize_functions(self, module: Any) -> None:
         """Only tidy up: the program is optimised as a whole."""
         module.data_layout = self._codegen._data_layout
-        if os.environ.get("FP", "1") == "1":
-            for function in module.functions:
-                if not function.is_declaration:
-                    passes, builder = self._codegen._function_pass_manager(opt=1)
-                    passes.run(function, builder)
+        for function in module.functions:
+            if not function.is_declaration:
+                passes, builder = self._codegen._function_pass_manager(opt=1)
+                passes.run(function, builder)
 
     def callees(self, seen: set[Any]) -> Iterator[Any]:
         """Every library that this one reaches, each after those that it calls."""
@@ -91,7 +91,7 @@ class Program(_Library):
         super().finalize()
 
     def _optimize_final_module(self) -> None:
-        passes, builder = self._codegen._module_pass_manager(opt=int(os.environ.get("MO", 2)))
+        passes, builder = self._codegen._module_pass_manager(opt=3)
         passes.run(self._final_module, builder)
 
 

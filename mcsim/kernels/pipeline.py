@@ -54,6 +54,8 @@ class _BorrowArrays(AnalysisPass):
             return bool(model.contains_nrt_meminfo())
 
         def only_borrows(statement: Any) -> bool:
+            if isinstance(statement, ir.Return):
+                return not is_counted(statement.value)
             if isinstance(statement, ir.SetItem | ir.StaticSetItem):
                 return not any(map(is_counted, set(statement.list_vars()) - {statement.target}))
             if not (isinstance(statement, ir.Assign) and is_counted(statement.target)):

@@ -9,7 +9,7 @@ from mcsim.arrays import Floats
 from mcsim.kernels.arfima import lag_polynomial
 from mcsim.kernels.differences import LaneValue, lane_objective
 from mcsim.kernels.jit import implements, inlined, kernel
-from mcsim.kernels.lanemath import broadcast, exp, inner, sum_of_logs
+from mcsim.kernels.lanemath import exp, sum_of_logs, total
 from mcsim.kernels.lanes import LaneArray, Lanes, empty, fma, lane, log, splat
 
 
@@ -22,6 +22,13 @@ class WhittleLikelihood(NamedTuple):
     """Its data are 2 pi times the periodogram."""
 
     model: Any
+
+
+class BandedLikelihood(NamedTuple):
+    """Its data are 2 pi times the periodogram's mean in each band of frequencies."""
+
+    model: Any
+    shares: Floats  # of the frequencies, in each band
 
 
 class InformationIntegral(NamedTuple):
@@ -74,23 +81,43 @@ def _sarfima(model: SarfimaSpectrum, x: LaneArray) -> LaneArray:
     return values
 
 
+@inlined
+def _log_near_one(ratio: Lanes) -> Lanes:
+    """For a ratio to lane 0."""
+    change = ratio - 1
+    return change * fma(change, fma(change, fma(change, -1 / 4, 1 / 3), -1 / 2), 1.0)
+
+
 @kernel
 def _profile(values: LaneArray, periodogram: Floats) -> LaneValue:
-    count, inverses = len(values), empty(len(values))
-    for j in range(count):
-        inverses[j] = 1 / values[j]
+    count, ratios = len(values), empty(len(values))
     mean_log = sum_of_logs(values) / count
-    log_variance = log(inner(inverses, broadcast(periodogram)) / count)
     centring, scale = exp(lane(mean_log, 0) - mean_log), 1 / math.sqrt(2 * count)
-    for j in range(count):  # The logarithm of a ratio to lane 0, which is near 1.
-        change = fma(values[j], centring * lane(inverses[j], 0), -1.0)
-        values[j] = change * fma(change, fma(change, scale / 3, -scale / 2), scale)
+    for j in range(count):
+        inverse = 1 / values[j]
+        ratios[j] = inverse * periodogram[j]
+        values[j] = _log_near_one(values[j] * (centring * lane(inverse, 0))) * scale
+    log_variance = log(total(ratios) / count)
     return 0.5 * (log_variance + mean_log), log_variance, values
 
 
 @lane_objective(WhittleLikelihood)
 def _likelihood(problem: WhittleLikelihood, periodogram: Floats, x: LaneArray) -> LaneValue:
     return _profile(spectrum(problem.model, x), periodogram)
+
+
+@lane_objective(BandedLikelihood)
+def _banded(problem: BandedLikelihood, means: Floats, x: LaneArray) -> LaneValue:
+    values, shares = spectrum(problem.model, x), problem.shares
+    variance, change, mean_log = splat(0.0), splat(0.0), 0.0
+    for j in range(len(values)):
+        variance += shares[j] * means[j] / values[j]
+        mean_log += shares[j] * math.log(lane(values[j], 0))
+        values[j] = _log_near_one(values[j] / lane(values[j], 0))
+        change = fma(shares[j], values[j], change)
+    for j in range(len(values)):
+        values[j] = (values[j] - change) * math.sqrt(shares[j] / 2)
+    return 0.5 * (log(variance) + change + mean_log), log(variance), values
 
 
 @lane_objective(InformationIntegral)
