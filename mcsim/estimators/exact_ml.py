@@ -10,7 +10,7 @@ from pydantic import field_validator
 from mcsim import limits
 from mcsim.arrays import Flags, Floats
 from mcsim.errors import InputError
-from mcsim.estimators import gaps, uncompiled
+from mcsim.estimators import gaps, screening, uncompiled
 from mcsim.estimators.describing import NORMAL_CONSTANT, Uncertainty, from_information
 from mcsim.estimators.families import Continuous
 from mcsim.estimators.method import Truth
@@ -109,6 +109,27 @@ class ExactMl(AnyModelOptions):
         if self.starts is None and self._is_cubic(sample.n, int(sample.missing.max())):
             return min(count, max(4 * 1000**3 // sample.n**3, 2))  # Each start takes seconds.
         return count
+
+    def _first_start(self, sample: Sample, truth: Truth) -> Floats:
+        x, box = super()._first_start(sample, truth), self.coordinates
+        is_long_noise = len(box.names) == 1 and sample.n >= screening.IMPROVES_FROM
+        if is_long_noise and box.free[0] and not self.start:
+            whole = sample.missing == 0
+            rows = sample if whole.all() else sample.rows(whole)
+            if whole.any() and screening.suits(self.family, rows):
+                x[whole] = screening.whittle_optima(self.family, rows, x[whole], box.bounds).x
+        return x
+
+    def _screen(self, sample: Sample, starts: list[Floats]) -> list[Floats]:
+        is_default = self.starts is None and not self.fits_coefficients
+        if (
+            is_default
+            and sample.n >= screening.SCREENS_FROM
+            and screening.suits(self.family, sample)
+        ):
+            bounds = self.coordinates.bounds
+            starts = [*screening.finalists(self.family, sample, np.vstack(starts), bounds)[:, None]]
+        return super()._screen(sample, starts)
 
     @cached_property
     def _irregular_lags(self) -> tuple[Floats, Any]:

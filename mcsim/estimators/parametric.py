@@ -12,7 +12,7 @@ from pydantic import Field, field_validator
 from mcsim import checks, limits, status
 from mcsim.arrays import Flags, Floats
 from mcsim.errors import InputError
-from mcsim.estimators import cautions, coefficients
+from mcsim.estimators import cautions, coefficients, screening
 from mcsim.estimators.cautions import Caution
 from mcsim.estimators.coordinates import Block, Coordinates, stem_of
 from mcsim.estimators.describing import NORMAL_CONSTANT, Uncertainty, describe, from_information
@@ -176,9 +176,12 @@ class Parametric(Method):
         starts = [first]
         if (count := self._count_starts(sample, thorough)) > 1:
             starts += [np.broadcast_to(x, first.shape) for x in box.spread(count - 1)]
-        if len(first) == 1 and count > _FINALISTS and sample.n > 2 * _SCREENING_LENGTH:
+        if len(first) == 1 and count > 1:
             starts = self._screen(sample, starts)
-        results = [self.search(sample, start, box.free) for start in starts]
+        if len(first) == 1 and count > 1 and sample.n <= _SCREENING_LENGTH:
+            results = screening.search_together(self.search, sample, np.vstack(starts), box.free)
+        else:
+            results = [self.search(sample, start, box.free) for start in starts]
         if self._short_memory_count:
             roots = self._cancelling_roots()
 
@@ -203,6 +206,8 @@ class Parametric(Method):
 
     def _screen(self, sample: Sample, starts: list[Floats]) -> list[Floats]:
         """For a long series: the first start, and the best distinct optima of its beginning."""
+        if len(starts) <= _FINALISTS + 1 or sample.n <= 2 * _SCREENING_LENGTH:
+            return starts
         head = sample.head(_SCREENING_LENGTH)
         trials = [self.search(head, start, self.coordinates.free) for start in starts]
         finalists: list[Floats] = []
