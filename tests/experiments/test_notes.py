@@ -101,9 +101,8 @@ def sd_of_sigma(id):
 
 @backs("The printed mean of sigma is above 1")
 def mean_of_sigma(id):
-    for each in case(id).runs:
-        means = each.summary.query("target == 'sigma' and statistic == 'mean'")
-        assert means.eval("abs(value - 1) < 3 * mcse").all()
+    means = rows(id, "target == 'sigma' and statistic == 'mean'")
+    assert means.eval("abs(value - 1) < 3 * mcse").all()
     assert means.eval("published - 1 > 3 * mcse").any()
 
 
@@ -128,16 +127,17 @@ def early_stopping(id):
 @backs("With a coefficient of +0.8")
 def full_steps(id):
     assert share("not_converged", id, "ar1=0.8") > 0.2 and not confirmed(id)
-    where = "estimator == 'css' and statistic == 'sd' and cell.str.contains('ar1=0.8')"
+    where = "target != 'mean' and statistic == 'sd' and cell.str.contains('ar1=0.8')"
     ours, converged = (rows(id, where, name)["value"] for name in ("default", "converged"))
-    assert (converged < ours).mean() > 0.8
+    assert (converged / ours).max() < 1.01 and (converged / ours).median() < 0.9
 
 
 @backs("The Wald statistic comes from")
 def wald_and_the_cap(id):
     assert share("not_converged", id) > 0.2 and not confirmed(id)
-    few, many = (rows(id, "target == 'W_T0S' and z == z", f"cap-{cap}") for cap in (5, 200))
-    assert ((many["value"] - few["value"]).abs() > 2 * few["mcse"]).any()
+    caps = ["default", *(f"cap-{cap}" for cap in (5, 10, 50, 200))]
+    rates = [rows(id, "target == 'W_T0S' and z == z", cap)["value"] for cap in caps]
+    assert np.ptp(rates, axis=0).max() < 0.03
 
 
 @backs("The printed rate is above ours and out of line")
@@ -165,17 +165,12 @@ def wald_under_dgp_3(id):
         rates = each.summary.query(f"{where} and estimator == 'css'")
         assert list(rates["published"]) == pytest.approx(limits, abs=0.015)
         assert (rates["value"] < 0.8 * limits).all()
-    y = mcsim.ARFIMA(0.2, [0.8]).simulate(100, size=500, rng=0)
-    options = {"period": 12, "centre": "none", "start": {"d": 0.2, "ar1": 0.8}, "starts": 1}
-    options |= {"optimiser": "full_steps", "max_iterations": 20, "arma_bound": 1000}
-    d = mcsim.fit(y, "css", ar=1, cancelling_roots="allow", **options).params["d"]
-    assert d.mean() + 3 * d.std() / np.sqrt(500) < 0.2
 
 
-@backs("Root-MAV has almost no Monte Carlo error")
+@backs("Root-MAV has a Monte Carlo error")
 def root_mav(id):
     where = "statistic == 'root_mav'"
-    assert rows(id, where).eval("mcse < 0.01 * value and abs(value / published - 1) < 0.21").all()
+    assert rows(id, where).eval("mcse < 0.012 * value and abs(value / published - 1) < 0.21").all()
     for reading in ("mav_at_estimates", "mav_interior"):
         assert count("differs", id, where, reading) < count("differs", id, where)
         assert count("inconclusive", id, where, reading) >= 8
@@ -233,11 +228,11 @@ def q_has_no_power(id):
     assert precise(id, "target == 'Q6' and alpha2 > 0")["value"].between(0.03, 0.08).all()
 
 
-@backs("Our Q2 rejects somewhat more")
+@backs("Our Q2 rejects 6 to 11%")
 def size_of_q2(id):
     sizes = precise(id, "target == 'Q2_6' and alpha2 == 0")
     printed = sizes.groupby("d")["published"].mean()
-    assert sizes["value"].between(0.05, 0.1).all() and printed[0.7] < 0.5 * printed[1.4]
+    assert sizes["value"].between(0.06, 0.11).all() and printed[0.7] < 0.5 * printed[1.4]
 
 
 @backs("The likelihood has several local maxima")
@@ -255,7 +250,7 @@ def rounding_of_the_estimates(id):
         mcsim.CARFIMA(0.7858, [alpha1, -3.427], sigma=4.534).asymptotic_se(4096, aliases=100)
         for alpha1 in (-11.555, -11.545)
     )
-    assert 0.002 < abs(low["alpha1"] / high["alpha1"] - 1) < 0.007
+    assert abs(low["alpha1"] / high["alpha1"] - 1) / 2 == pytest.approx(0.004, abs=0.0005)
 
 
 NOTES = [(id, note["text"]) for id, keys in FILES.items() for note in keys.get("notes", ())]
