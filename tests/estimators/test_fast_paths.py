@@ -12,7 +12,9 @@ from mcsim.processes.polynomials import difference_weights
 def exact_local_whittle_criterion(y, m, d, adaptive_centre=False):
     if adaptive_centre and d > 0.5:
         y = y - (1 - np.cos(4 * np.pi * min(d, 0.75))) / 2 * y[0]
-    differenced = signal.fftconvolve(difference_weights(d, len(y)), y)[: len(y)]
+    whole = max(round(d), 0)  # Taken first, to keep rounding out of the FFT.
+    changes = np.diff(y, whole, prepend=np.zeros(whole))
+    differenced = signal.fftconvolve(difference_weights(d - whole, len(y)), changes)[: len(y)]
     power = np.abs(np.fft.rfft(differenced)[1 : m + 1]) ** 2
     return np.log(power.sum()) - 2 * d * np.log(2 * np.pi * np.arange(1, m + 1) / len(y)).mean()
 
