@@ -134,8 +134,16 @@ def test_tls_and_text_that_looks_like_shell(lab, cli, queue, unbroken):
     assert "Registered to: tls://127.0.0.1" in " ".join(log.read_text().split())
     assert not list(lab.folder.glob(".mcsim-tls-*"))
     queue.assert_all_cancelled()
+
+
+def test_a_run_with_nothing_to_compute_submits_nothing(lab, cli, queue, standing):
+    queue.set_up()
+    (lab.study / "study.toml").write_text(
+        "process.model = 'arfima'\ngrid.n = [20]\nreplications = 3\n[estimators.sample_mean]"
+    )
+    cli("run", "tiny", *standing)
     cli(*RUN)
-    assert len(queue.ids("submitted")) == 1  # and no work needs none
+    assert not queue.ids("submitted")
 
 
 def test_ctrl_c_during_a_submission_cancels_that_job_too(lab, queue):

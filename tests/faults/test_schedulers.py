@@ -81,8 +81,9 @@ def test_workers_with_other_code_are_refused(lab, cli, unbroken, standing):
     run = lab.mcsim(*flags)
     run.says("Waiting for workers")
     with open(other / "mcsim/estimators/css.py", "a") as file:
-        file.write("# another version\n")
-    (other / "sitecustomize.py").write_text("import scipy\nscipy.__version__ += '.post1'\n")
+        file.write("ANOTHER_VERSION = True\n")
+    (other / "scipy-99.dist-info").mkdir()
+    (other / "scipy-99.dist-info/METADATA").write_text("Name: scipy\nVersion: 99\n")
     dask.worker(PYTHONPATH=str(other))
     late = run.ends(1)
     before = snapshot(lab.out)
@@ -102,6 +103,6 @@ def test_a_worker_that_outlives_an_upgrade_is_refused(lab, cli):
         PYTHONPATH=str(other), DASK_DISTRIBUTED__WORKER__PRELOAD="['mcsim.execution.tasks']"
     )
     with open(other / "mcsim/estimators/css.py", "a") as file:
-        file.write("# another version\n")
+        file.write("ANOTHER_VERSION = True\n")
     assert "Restart the worker" in cli("run", "tiny", "--scheduler", dask.address, status=1)
     assert not lab.chunks()
