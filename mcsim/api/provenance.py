@@ -49,7 +49,8 @@ def _command(experiment: Experiment, flags: list[str]) -> str:
     if experiment.selector is None:
         return "mcsim.run(study)" + (f"  # {shlex.join(flags)}" if flags else "")
     words = ["python", "-m", "mcsim", "run", experiment.selector, *flags]
-    words += ["--reading", experiment.reading] * (experiment.reading != DEFAULT_READING)
+    if experiment.reading != DEFAULT_READING:
+        words += ["--reading", experiment.reading]
     for name in experiment.series:
         words += ["--data", f"{name}={experiment.settings.data[name].file or 'FILE'}"]
     return shlex.join(words)

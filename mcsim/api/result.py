@@ -80,14 +80,26 @@ class Result:
 
     @property
     def folder(self) -> Path:
+        """Where its files are."""
         return self._one().folder
 
     @property
     def provenance(self) -> dict[str, Any]:
+        """How it was made: the command, the seed, hashes of the code, versions and timings."""
         return dict(self._one().record["provenance"])
 
     def replications(self, estimator: str | None = None) -> pd.DataFrame:
-        """One row for each cell, estimator and replication, with all that it returned."""
+        """One row for each cell, estimator and replication, with all that it returned.
+
+        Parameters
+        ----------
+        estimator : str, optional
+            Only this one's.
+
+        Returns
+        -------
+        pandas.DataFrame
+        """
         run = self._one()
         if not run.has_replications:
             raise InputError(f"{run.folder} holds no replications. Run the experiment first.")
@@ -102,12 +114,33 @@ class Result:
         return pd.concat(frames, ignore_index=True)
 
     def table(self, format: str = "terminal") -> str:
-        """As "terminal", "markdown", "latex" or "csv" text."""
+        """The tables as text.
+
+        Parameters
+        ----------
+        format : {"terminal", "markdown", "latex", "csv"}
+
+        Returns
+        -------
+        str
+        """
         kind = checks.one_of("format", format, FORMATS)
         return "\n".join(table_text(run, kind) for run in self._runs)
 
     def plot(self, kind: str, **choices: Any) -> Any:
-        """A matplotlib Figure; `docs/report.md` lists the kinds and their choices."""
+        """Draw one plot.
+
+        Parameters
+        ----------
+        kind : str
+            "bias", "rmse", "zip", "power", "nested_loop", "histogram", or a declared figure's name.
+        **choices
+            `target`, `estimator` and `cell` select. Some kinds take `x`, `statistic` or `level`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         from mcsim.reporting.plots import plot  # matplotlib is slow to import.
 
         return plot(self._one(), kind, **choices)

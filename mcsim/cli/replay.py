@@ -83,12 +83,12 @@ def _experiment(arguments: Namespace) -> Experiment:
 def _cell(experiment: Experiment, wanted: str) -> Cell:
     cells = [cell for cell in experiment.cells if cell.source is not None]
     exact = [cell for cell in cells if cell_key(wanted) == cell_key(cell.label)]
-    found = exact or [
+    matching = exact or [
         cell for cell in cells if has_levels(dict(cell_key(cell.label)), dict(cell_key(wanted)))
     ]
-    if len(found) != 1:
-        examples = "\n  ".join(cell.label for cell in (found or cells)[:10])
+    if len(matching) != 1:
+        examples = "\n  ".join(cell.label for cell in (matching or cells)[:10])
         raise InputError(
-            f"--cell {wanted!r} matches {len(found)} cells. Pick one, such as:\n  {examples}"
+            f"--cell {wanted!r} matches {len(matching)} cells. Pick one, such as:\n  {examples}"
         )
-    return found[0]
+    return matching[0]

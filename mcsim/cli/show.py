@@ -23,7 +23,9 @@ def execute(arguments: Namespace) -> None:
     drafts = [draft_of(entry) for entry in catalogue.select(arguments.selectors)]
     for index, experiment in enumerate(build_all(drafts, Overrides())):
         title = f"{experiment.id}: {experiment.settings.title}".removesuffix(": ")
-        print("\n" * bool(index) + printable(textwrap.fill(title, 80)))
+        if index:
+            print()
+        print(printable(textwrap.fill(title, 80)))
         previous = ""
         for label, text in _facts(experiment, arguments.out):
             start = (label if label != previous else "").ljust(_INDENT)
@@ -52,7 +54,7 @@ def _facts(experiment: Experiment, out: Path) -> Iterator[tuple[str, str]]:
     yield "Cells", str(len(cells))
     for name in experiment.factors:
         levels = list(dict.fromkeys(show(c.factors[name]) for c in cells if name in c.factors))
-        yield "Cells", f"{name}: {', '.join(levels[:20])}" + ", ..." * (len(levels) > 20)
+        yield "Cells", f"{name}: {', '.join(levels[:20])}" + (", ..." if levels[20:] else "")
     for label, sections in (("Estimators", settings.estimators), ("Tests", settings.tests)):
         for name, section in sections.items():
             yield label, f"{name}: {_keys(section)}".removesuffix(": ")

@@ -41,11 +41,6 @@ class _Probe:
     stored: Outputs
 
 
-def _runs_user_code(unit: Unit) -> bool:
-    source = unit.cell.source
-    return bool(source and source.runs_user_code) or any(c.function for c in unit.procedure.calls)
-
-
 def _probes(
     unit: Unit, spare_seconds: float = 0.0, longest_seconds: float = np.inf
 ) -> list[_Probe]:
@@ -111,7 +106,7 @@ def _differences(first: Outputs, second: Outputs) -> set[str]:
 
 def verify_stored(experiment: Experiment, units: Sequence[Unit], compute: Compute) -> list[Notice]:
     """Set aside what no longer holds, so that it is computed again."""
-    own = list({unit.folder: unit for unit in units if _runs_user_code(unit)}.values())
+    own = list({unit.folder: unit for unit in units if unit.runs_user_code}.values())
     probes = [probe for unit in own for probe in _probes(unit, _SECONDS_FOR_DISCRETE / len(own))]
     suspects = [
         (probe, fresh)
@@ -145,7 +140,7 @@ def verify_stored(experiment: Experiment, units: Sequence[Unit], compute: Comput
 
 def verify_fresh(experiment: Experiment, units: Sequence[Unit], compute: Compute) -> list[Notice]:
     """Whether the code is deterministic, from one replication of each estimator."""
-    last = {unit.procedure.name: unit for unit in units if _runs_user_code(unit)}
+    last = {unit.procedure.name: unit for unit in units if unit.runs_user_code}
     probes = [p for unit in last.values() for p in _probes(unit, 0.0, _LONGEST_EXTRA_SECONDS)[-1:]]
     pairs = zip(probes, _recompute(experiment, probes, compute), strict=True)
     return _irreproducible({p.unit.procedure.name: _differences(p.stored, new) for p, new in pairs})

@@ -43,14 +43,14 @@ def matches(selector: str, ids: Iterable[str]) -> list[str]:
     chosen = [first] if first in papers else [p for p in papers if first and p.startswith(first)]
     if len(chosen) > 1:
         raise InputError(f"{first!r} could be {' or '.join(chosen)}. Type more of the name.")
-    found = [id for id in known if id.split("/")[0] in chosen and name in ("", id.split("/")[1])]
-    if not found:
+    selected = [id for id in known if id.split("/")[0] in chosen and name in ("", id.split("/")[1])]
+    if not selected:
         names = sorted({id.split("/")[1] for id in known})
         nearby = [id for id in known if id.split("/")[0] in chosen]
         raise unknown(
             "selector", selector, nearby or (known if slash else ["all", *papers, *names])
         )
-    return found
+    return selected
 
 
 def study_files(selector: str) -> list[Entry]:

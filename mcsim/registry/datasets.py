@@ -26,20 +26,20 @@ class DataFiles:
 
     def load(self, wanted: Mapping[str, DataSection]) -> dict[str, Floats]:
         """The values of each wanted series that has a file."""
-        found: dict[str, Floats] = {}
+        series: dict[str, Floats] = {}
         for item in self.given:
             name, named, file = item.partition("=")
             if named and not Path(item).exists():
                 if name not in wanted:
                     raise unknown("data name", name, wanted)
-                found[name] = self._read(Path(file))
+                series[name] = self._read(Path(file))
             elif Path(item).is_dir():
                 files = {key: Path(item, s.file or f"{key}.csv") for key, s in wanted.items()}
-                found = {key: self._read(f) for key, f in files.items() if f.is_file()} | found
+                series = {key: self._read(f) for key, f in files.items() if f.is_file()} | series
             else:
                 values = self._read(Path(item))
-                found[_owner(Path(item), values, wanted)] = values
-        return found
+                series[_owner(Path(item), values, wanted)] = values
+        return series
 
     def _read(self, path: Path) -> Floats:
         series = read_series(path, **self.reader_options)

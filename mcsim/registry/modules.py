@@ -93,16 +93,16 @@ def read_tree(top: str, place: Path) -> dict[str, tuple[str, str]]:
 
 def with_local_imports(sources: Sources, folder: Path) -> dict[str, tuple[str, str]]:
     """These modules, and the user's own that they import, however indirectly."""
-    found, waiting, seen = dict(sources), list(sources), {name.split(".")[0] for name in sources}
+    reached, waiting, seen = dict(sources), list(sources), {name.split(".")[0] for name in sources}
     while waiting:
-        for top in sorted(_imports(found[waiting.pop()][1]) - seen):
+        for top in sorted(_imports(reached[waiting.pop()][1]) - seen):
             seen.add(top)
             place = locate(top, folder)
             if place and is_local(str(place / "__init__.py" if place.is_dir() else place)):
                 tree = read_tree(top, place)
-                found |= tree
+                reached |= tree
                 waiting += tree
-    return found
+    return reached
 
 
 def _imports(source: str) -> set[str]:

@@ -18,6 +18,13 @@ class Unit:
     folder: Path
     count: int
 
+    @property
+    def runs_user_code(self) -> bool:
+        source = self.cell.source
+        return any(
+            call.function for call in (*(source.calls if source else ()), *self.procedure.calls)
+        )
+
 
 def units_of(experiment: Experiment, out: Path) -> list[Unit]:
     root = out / experiment.id / REPLICATIONS

@@ -94,7 +94,7 @@ def _panels(
 def _ordered(values: list[Any]) -> list[Any]:
     present = [value for value in values if value is not None]
     is_text = any(isinstance(value, str) for value in present)
-    return [None] * (None in values) + (present if is_text else sorted(present))
+    return ([None] if None in values else []) + (present if is_text else sorted(present))
 
 
 def _draw_levels(
