@@ -132,3 +132,35 @@ def test_a_test_that_does_not_apply_is_refused():
     ]:
         with pytest.raises(mcsim.InputError, match=message):
             mcsim.diagnose(fit, test, **options)
+
+
+@pytest.mark.parametrize("n", [120, 240])
+def test_seasonal_dummies_keep_the_lm_tests_size(n):
+    fits = mcsim.fit(mcsim.ARFIMA().simulate(n, size=800, rng=1), "css", period=12, memory="none")
+    test = {"test": "lm", "parameters": ["ds"], "regressors": "seasonal"}
+    assert_rate(mcsim.diagnose(fits, **test).pvalue, 0.05, slack=0)
+    assert (mcsim.diagnose(fits, **test, corrected=False).pvalue < 0.05).mean() > 0.6
+
+
+def test_lm_estimates_the_start_of_a_wandering_series():
+    series = mcsim.ARFIMA(1.4, mean=10).simulate(200, size=500, rng=1, burn_in=0)
+    fits = mcsim.fit(series, "css", centre="estimate")
+    assert_rate(mcsim.diagnose(fits, "lm", null={"d": 1.4}).pvalue, 0.05, slack=0)
+
+
+@pytest.mark.parametrize("method", ["gph", "local_whittle"])
+def test_the_portmanteau_test_after_a_semiparametric_fit(method):
+    fits = mcsim.fit(mcsim.ARFIMA(0.3).simulate(500, size=500, rng=1), method)
+    assert_rate(mcsim.diagnose(fits).pvalue, 0.05, slack=0)
+
+
+def test_the_portmanteau_test_counts_the_pairs_that_gaps_leave():
+    rng = np.random.default_rng(5)
+    series = mcsim.ARFIMA(0.2).simulate(100, size=300, rng=rng)
+    outcome = mcsim.diagnose(mcsim.fit(np.where(rng.random(series.shape) < 0.3, np.nan, series)))
+    assert outcome.statistic.mean() == pytest.approx(outcome.df, abs=1.2)
+
+
+def test_a_zero_start_does_not_look_like_heavy_tails():
+    fits = mcsim.fit(mcsim.ARFIMA(0.3, [0.9]).simulate(500, size=500, rng=1), "css", ar=1)
+    assert_rate(mcsim.diagnose(fits, "jarque_bera").pvalue, 0.05, slack=0)

@@ -1,4 +1,4 @@
-"""What `mcsim.fit` promises of every method."""
+"""What `mcsim.fit` does. `tests/test_contract.py` has what every method promises."""
 
 import naive
 import numpy as np
@@ -8,59 +8,7 @@ from scipy import linalg
 
 import mcsim
 
-CASES = [
-    ("exact_ml", {"ar": 1}),
-    ("exact_ml", {"alpha": 1}),
-    ("truncated_ml", {"ma": 1}),
-    ("whittle", {"ar": 1}),
-    ("whittle", {"alpha": 1}),
-    ("css", {"ar": 1, "period": 4, "centre": "estimate"}),
-    ("garch_ml", {"alpha": 1}),
-    ("ar_distance", {"ar": 1}),
-    ("gph", {}),
-    ("local_whittle", {}),
-    ("exact_local_whittle", {"two_step": True}),
-]
-every_method = pytest.mark.parametrize(("method", "options"), CASES)
 SERIES = mcsim.ARFIMAGARCH(0.2, [0.3], alpha=[0.4]).simulate(301, size=11, rng=0)
-
-
-@every_method
-@pytest.mark.parametrize("scale", [1e-6, 1e6])
-def test_units_and_origin_change_only_what_they_should(method, options, scale):
-    plain, moved = (mcsim.fit(y, method, **options) for y in (SERIES[0], scale * (SERIES[0] + 100)))
-    for name, value in plain.params.items():
-        unit = scale ** {"sigma": 1, "mean": 1, "sigma2": 2, "omega": 2}.get(name, 0)
-        assert moved.params[name] / unit - 100 * (name == "mean") == pytest.approx(value, abs=2e-6)
-        assert moved.se[name] / unit == pytest.approx(plain.se[name], rel=1e-4, nan_ok=True)
-    assert moved.loglik == pytest.approx(plain.loglik - plain.nobs * np.log(scale), nan_ok=True)
-    np.testing.assert_allclose(
-        moved.forecast(3).upper / scale - 100, plain.forecast(3).upper, rtol=1e-5
-    )
-    np.testing.assert_allclose(moved.residuals, plain.residuals, atol=1e-5)
-    assert plain.residuals.std() == pytest.approx(1, abs=0.05)
-
-
-@every_method
-def test_a_rows_bits_do_not_depend_on_its_batch(method, options):
-    whole = mcsim.fit(SERIES, method, **options)
-    for rows in (slice(0, 1), slice(3, 10), slice(10, 11)):
-        part = mcsim.fit(SERIES[rows], method, **options)
-        for name in whole.params:
-            np.testing.assert_array_equal(part.params[name], whole.params[name][rows])
-            np.testing.assert_array_equal(part.se[name], whole.se[name][rows])
-
-
-@every_method
-def test_a_bad_row_fails_alone(method, options):
-    series = SERIES[:4].copy()
-    series[1], series[2, 5] = 3.0, np.inf
-    fit = mcsim.fit(series, method, **options)
-    assert fit.converged.tolist() == [True, False, False, True]
-    assert "constant" in fit.message[1] and "value 6 is infinite" in fit.message[2]
-    assert all(np.isnan(column[1:3]).all() for column in fit.params.values())
-    assert fit[3].params == mcsim.fit(SERIES[3:4], method, **options)[0].params
-    assert np.isnan(fit.forecast(2).mean[:, 0]).tolist() == [False, True, True, False]
 
 
 def test_a_bound_and_a_failure_to_converge_are_reported():
@@ -164,3 +112,60 @@ def test_a_long_series_is_screened_and_then_fitted_whole():
 def test_bad_requests_name_the_cause(series, method, options, message):
     with pytest.raises(mcsim.InputError, match=message):
         mcsim.fit(series, method, **options)
+
+
+def test_a_bound_is_named_with_its_option():
+    assert (
+        "d is on its bound, which bounds.d sets" in mcsim.fit(SERIES[0].cumsum(), "whittle").message
+    )
+    message = mcsim.fit(SERIES[0], ar=1, arma_bound=0.1).message
+    assert "The ar polynomial" in message and "arma_bound = 0.1" in message
+
+
+def test_the_covariance_p_values_and_summary_agree_with_the_errors():
+    fit = mcsim.fit(SERIES[0], ar=2, regressors="trend")
+    assert list(fit.cov) == ["d", "ar1", "ar2", "sigma", "mean", "trend"]
+    assert np.sqrt(np.diag(fit.cov)) == pytest.approx([fit.se[name] for name in fit.cov])
+    assert fit.cov.loc["d", "ar1"] < 0 and fit.cov.loc["mean", "trend"] < 0
+    for name in ("ar2", "trend"):  # The interval at the p-value's level ends at zero.
+        ends = fit.conf_int(1 - fit.pvalues[name])[name]
+        assert min(map(abs, ends)) == pytest.approx(0, abs=1e-8)
+    assert np.ptp(fit.conf_int(method="normal")["mean"]) == pytest.approx(3.919928 * fit.se["mean"])
+    assert f"{fit.pvalues['ar2']:.4f}" in fit.summary() and repr(fit.summary()) == fit.summary()
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "name"),
+    [("css", {"ar": 1}, "ar1"), ("garch_ml", {"alpha": 1, "errors": "information"}, "alpha1")],
+)
+def test_a_profile_interval_ends_where_the_likelihood_ratio_test_rejects(method, options, name):
+    batch = mcsim.fit(SERIES[:3], method, intervals="profile", **options)
+    for row, fit in enumerate(batch):
+        for end in fit.conf_int()[name]:
+            held = mcsim.fit(SERIES[row], method, fixed={name: end}, **options)
+            assert 2 * (fit.loglik - held.loglik) == pytest.approx(3.8415, abs=0.005)
+    assert (batch.columns()[f"{name}_upper"] == batch.conf_int()[name][1]).all()
+
+
+def test_carfima_takes_differences():
+    y = mcsim.CARFIMA(0.7, mean=0.5).simulate(300, rng=0)
+    levels = mcsim.fit(np.append(0, y.cumsum()), "whittle", model="carfima", differences=1)
+    plain = mcsim.fit(y, "whittle", model="carfima")
+    assert list(levels.params.values()) == pytest.approx(list(plain.params.values()))
+    assert levels.forecast(2).mean == pytest.approx(y.sum() + plain.forecast(2).mean.cumsum())
+
+
+def test_lists_of_masked_arrays_and_of_frames_are_batches():
+    masked = [np.ma.masked_array(np.where(row > 2, 1e20, row), row > 2) for row in SERIES[:2]]
+    expected = mcsim.fit(np.where(SERIES[:2] > 2, np.nan, SERIES[:2]), starts=1).params["sigma"]
+    assert (mcsim.fit(masked).params["sigma"] == expected).all()
+    frames = [pd.DataFrame({"y": row}) for row in SERIES[:2]]
+    assert (mcsim.fit(frames, "gph").params["d"] == mcsim.fit(SERIES[:2], "gph").params["d"]).all()
+
+
+def test_a_study_gets_each_rows_caution_and_no_more():
+    calm = mcsim.ARFIMA(0.1).simulate(1000, size=2, rng=0)
+    assert "caution" not in mcsim.fit(calm).columns()
+    calm[1] = calm[1].cumsum()
+    first, second = mcsim.fit(calm).columns()["caution"]
+    assert first == "" and "non-stationary" in second and "bound" not in second

@@ -184,3 +184,94 @@ def test_standard_errors_match_the_scatter_of_the_estimates(model, method, optio
     assert fit.converged.all()
     for name, estimates in fit.params.items():
         assert np.median(fit.se[name]) == pytest.approx(estimates.std(), rel=0.2), name
+
+
+def test_full_steps_are_undamped_gauss_newton_iterates():
+    y = mcsim.ARFIMA(0.3, [0.5], [0.3]).simulate(60, rng=5)
+    options = {"ar": 1, "ma": 1, "starts": 1, "arma_bound": 1000}
+
+    def residuals(x):
+        return naive.zero_start_residuals(y - y.mean(), x[0], ar=x[1:2], ma=x[2:])
+
+    x = np.array([0.1, 0.2, 0.1])
+    options["start"] = dict(zip(("d", "ar1", "ma1"), x, strict=True))
+    for steps in (1, 2, 3):
+        x = x - np.linalg.lstsq(np.array(naive.derivatives(residuals, x)).T, residuals(x))[0]
+        fit = mcsim.fit(y, "css", optimiser="full_steps", max_iterations=steps, **options)
+        assert values(fit, "d", "ar1", "ma1") == pytest.approx(x, abs=1e-5) and not fit.converged
+        damped = mcsim.fit(y, "css", max_iterations=steps, **options)
+        assert values(damped, "d", "ar1", "ma1") != pytest.approx(x, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("method", "options"), [("css", {}), ("garch_ml", {"centre": "estimate"}), ("ar_distance", {})]
+)
+def test_a_cancelling_root_does_not_add_one_to_the_niles_d(real_series, method, options):
+    fit = mcsim.fit(real_series("nile_minima"), method, ma=1, **options)
+    assert fit.params["d"] == pytest.approx(0.36, abs=0.05)
+
+
+def test_the_unbounded_search_is_still_on_offer(real_series):
+    fit = mcsim.fit(
+        real_series("nile_minima"), "css", ma=1, arma_bound=1000, cancelling_roots="allow"
+    )
+    assert fit.params["d"] == pytest.approx(1.398, abs=0.001) and "invertible" in fit.message
+
+
+@pytest.mark.parametrize("model", [mcsim.ARFIMA(0.3, [0.9]), mcsim.ARFIMA(1.3, [0.1])], ids=str)
+def test_a_css_batch_finds_the_optimum_on_either_side_of_a_unit_root(model):
+    y = model.simulate(500, size=100, rng=0)
+    batch, thorough = (
+        mcsim.fit(y, "css", ar=1, centre="estimate", **o) for o in ({}, {"starts": 16})
+    )
+    assert np.mean(np.abs(batch.params["d"] - thorough.params["d"]) < 1e-3) >= 0.97
+    assert np.median(batch.params["d"]) == pytest.approx(model.d, abs=0.04)
+
+
+def test_css_selects_orders_as_often_as_chance_allows():
+    series = mcsim.ARFIMA(0.3).simulate(200, size=30, rng=0)
+    best = [mcsim.select_order(y, "css", "bic", ar=1, ma=1, centre="estimate")[0] for y in series]
+    assert np.mean([not fit.orders for fit in best]) >= 0.75
+
+
+def test_a_persistent_ar_lies_inside_the_default_bound():
+    y = mcsim.ARFIMA(0, [1.9, -0.9025]).simulate(2000, rng=1)
+    fit = mcsim.fit(y, ar=2)
+    assert fit.status == "converged" and abs(fit.params["d"]) < 2 * fit.se["d"]
+
+
+def test_tapers_match_pyelw_and_a_plain_twin():
+    import pyelw
+
+    y = mcsim.ARFIMA(1.2).simulate(512, rng=7)
+    fit, theirs = mcsim.fit(y, "local_whittle", m=57, taper="hurvich_chen"), pyelw.LW(taper="hc")
+    assert fit.params["d"] == pytest.approx(theirs.fit(y, m=57).d_hat_, abs=2e-3)
+    bell = 1 - np.cos(2 * np.pi * (np.arange(512) + 0.5) / 512)
+    ordinates, w = np.abs(np.fft.fft(bell * (y - y.mean()))) ** 2, 2 * np.pi * np.arange(512) / 512
+    regressor = -2 * np.log(2 * np.sin(w[2:256] / 2))
+    slope = np.polyfit(regressor[:20], np.log(ordinates[2:22]), 1)[0]
+    assert mcsim.fit(y, "gph", m=20, taper=True).params["d"] == pytest.approx(slope)
+    fit = mcsim.fit(y, "whittle", taper="cosine", bounds={"d": [0, 2]})
+
+    def criterion(x):
+        return (
+            np.log(np.mean(ordinates[2:256] * np.exp(-x[0] * regressor))) + x[0] * regressor.mean()
+        )
+
+    assert_is_optimum(criterion, values(fit, "d"))
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "name"),
+    [
+        ("whittle", {"period": 12}, "ds"),
+        ("local_whittle", {}, "d"),
+        ("local_whittle", {"taper": "cosine"}, "d"),
+        ("local_whittle", {"taper": "hurvich_chen"}, "d"),
+        ("gph", {"taper": "cosine"}, "d"),
+        ("gph", {"taper": "hurvich_chen"}, "d"),
+    ],
+)
+def test_errors_hold_in_a_short_series(method, options, name):
+    fit = mcsim.fit(mcsim.ARFIMA().simulate(120, size=1000, rng=0), method, **options)
+    assert np.median(fit.se[name]) == pytest.approx(fit.params[name].std(), rel=0.13)

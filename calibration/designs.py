@@ -1,0 +1,166 @@
+"""The designs. Each is a true process, and a way to fit it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from mcsim import ARFIMA, ARFIMAGARCH, CARFIMA, SARFIMA, Process
+
+SIZES = (100, 500, 2000)
+
+
+@dataclass(frozen=True)
+class Design:
+    """`tests` maps a label to a test and its options. A design without any assesses intervals."""
+
+    name: str
+    model: Process
+    method: str
+    options: Mapping[str, Any] = field(default_factory=dict)
+    tests: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    heavy_tails: bool = False  # Student's t innovations with 5 degrees of freedom
+    from_zero: bool = False  # no past before the sample
+    missing: float = 0.0  # the share of values that are missing at random
+    with_regressor: bool = False  # adds an AR(1) regressor, whose coefficient is 1
+    sizes: tuple[int, ...] = SIZES
+
+
+NOISE, README = ARFIMA(0.3), ARFIMA(0.3, [0.5])
+PERSISTENT, ANTI = ARFIMA(0.3, [0.9]), ARFIMA(0.2, [-0.5])
+SEASONAL, AIRLINE = SARFIMA(0.1, 0.2, 12), SARFIMA(1, 1, 12, ma=[-0.4], sma=[-0.6])
+GARCH = ARFIMAGARCH(0.2, omega=0.3, alpha=[0.25], beta=[0.45])
+RETURNS = ARFIMAGARCH(omega=0.1, alpha=[0.1], beta=[0.8])
+AR, MA, MONTHLY = {"ar": 1}, {"ma": 1}, {"period": 12}
+ONE_ONE = {"alpha": 1, "beta": 1}
+BOX_JENKINS = MONTHLY | {"ma": 1, "sma": 1, "differences": 1, "seasonal_differences": 1}
+BOX_JENKINS_OPTIONS = BOX_JENKINS | {"memory": "none", "centre": "none"}
+SHORT = (100, 500)
+
+INTERVALS = [
+    Design("d = 0.3", NOISE, "exact_ml"),
+    Design("d = 0.3", NOISE, "modified_profile"),
+    Design("d = 0.3", NOISE, "whittle"),
+    Design("d = 0.3", NOISE, "whittle", {"taper": "cosine"}),
+    Design("d = 0.3", NOISE, "css"),
+    Design("d = 0.3", NOISE, "truncated_ml"),
+    Design("d = 0.3", NOISE, "ar_distance"),
+    Design("d = 0.3", NOISE, "gph"),
+    Design("d = 0.3", NOISE, "local_whittle"),
+    Design("d = 0.3", NOISE, "exact_local_whittle"),
+    Design("d = 0.45", ARFIMA(0.45), "exact_ml"),
+    Design("d = 0.45", ARFIMA(0.45), "modified_profile"),
+    Design("d = 0.45", ARFIMA(0.45), "css", {"centre": "estimate"}),
+    Design("d = -0.45", ARFIMA(-0.45), "exact_ml"),
+    Design("d = -0.45", ARFIMA(-0.45), "whittle"),
+    Design("d = -0.45", ARFIMA(-0.45), "css"),
+    Design("d = 0.2, ar1 = -0.5", ANTI, "exact_ml", AR),
+    Design("d = 0.2, ma1 = 0.5", ARFIMA(0.2, [], [0.5]), "exact_ml", MA),
+    Design("d = 0.2, ma1 = 0.5", ARFIMA(0.2, [], [0.5]), "css", MA),
+    Design("d = 0.3, ar1 = 0.5", README, "exact_ml", AR),
+    Design("d = 0.3, ar1 = 0.5", README, "modified_profile", AR),
+    Design("d = 0.3, ar1 = 0.5", README, "whittle", AR),
+    Design("d = 0.3, ar1 = 0.5", README, "css", AR),
+    Design("d = 0.3, ar1 = 0.5", README, "local_whittle"),
+    Design("d = 0.3, ar1 = 0.9", PERSISTENT, "exact_ml", AR),
+    Design("d = 0.3, ar1 = 0.9", PERSISTENT, "modified_profile", AR),
+    Design("d = 0.3, ar1 = 0.9", PERSISTENT, "whittle", AR),
+    Design("d = 0.3, ar1 = 0.9", PERSISTENT, "whittle", AR | {"taper": "cosine"}),
+    Design("d = 0.3, ar1 = 0.9", PERSISTENT, "css", AR),
+    Design("d = 0.3, ar1 = 0.9", PERSISTENT, "gph"),
+    Design("d = 0.3, ar1 = 0.9", PERSISTENT, "local_whittle"),
+    Design("ar1 = 0.5", ARFIMA(0, [0.5]), "autoregression", {"m": 1}),
+    Design("d = 1.2", ARFIMA(1.2, drift=0.1), "exact_ml", {"differences": 1}),
+    Design("d = 1.2", ARFIMA(1.2), "css", {"centre": "estimate"}, from_zero=True),
+    Design("d = 1.2", ARFIMA(1.2), "gph", {"taper": "cosine"}),
+    Design("d = 1.2", ARFIMA(1.2), "local_whittle", {"taper": "hurvich_chen"}),
+    Design("d = 1.2", ARFIMA(1.2), "exact_local_whittle", {"two_step": True}),
+    Design("d = 0.3, 10% missing", NOISE, "exact_ml", missing=0.1, sizes=SHORT),
+    Design(
+        "d = 1.2, 10% missing",
+        ARFIMA(1.2, drift=0.1),
+        "exact_ml",
+        {"differences": 1},
+        missing=0.1,
+        sizes=SHORT,
+    ),
+    Design("d = 0.2, trend", ARFIMA(0.2, drift=0.01), "exact_ml", {"regressors": "trend"}),
+    Design("d = 0.2, trend", ARFIMA(0.2, drift=0.01), "modified_profile", {"regressors": "trend"}),
+    Design("d = 0.3, a regressor", NOISE, "exact_ml", with_regressor=True),
+    Design("d = 0.3, a regressor", NOISE, "css", with_regressor=True),
+    Design("d = 0.3, a regressor", NOISE, "whittle", with_regressor=True),
+    Design("d = 0.3, dummies", NOISE, "exact_ml", {"regressors": "seasonal:4"}),
+    Design("d = 0.1, ds = 0.2", SEASONAL, "exact_ml", MONTHLY, sizes=SHORT),
+    Design("d = 0.1, ds = 0.2", SEASONAL, "whittle", MONTHLY),
+    Design("d = 0.1, ds = 0.2", SEASONAL, "css", MONTHLY),
+    Design("airline", AIRLINE, "exact_ml", BOX_JENKINS_OPTIONS, sizes=SHORT),
+    Design("airline", AIRLINE, "css", BOX_JENKINS_OPTIONS),
+    Design("H = 0.7", CARFIMA(0.7), "exact_ml", {"model": "carfima"}, sizes=SHORT),
+    Design("H = 0.7, alpha = (-2, -1)", CARFIMA(0.7, [-2, -1]), "whittle", {"alpha": 2}),
+    Design("d = 0.3, heavy tails", NOISE, "exact_ml", heavy_tails=True),
+    Design("GARCH", GARCH, "garch_ml", ONE_ONE),
+    Design("GARCH, heavy tails", GARCH, "garch_ml", ONE_ONE, heavy_tails=True),
+    Design(
+        "GARCH, heavy tails", GARCH, "garch_ml", ONE_ONE | {"distribution": "t"}, heavy_tails=True
+    ),
+    Design("weak GARCH", RETURNS, "garch_ml", ONE_ONE | {"memory": "none"}),
+    Design("weak GARCH", RETURNS, "garch_ml", ONE_ONE | {"memory": "none", "intervals": "profile"}),
+]
+
+
+def _tests(*names: str, **options: Any) -> dict[str, dict[str, Any]]:
+    return {name: {"test": name, **options} for name in names}
+
+
+RESIDUAL = _tests("portmanteau", "squared_portmanteau", "jarque_bera")
+LING_LI = _tests("ling_li_q", "ling_li_q2")
+OF_DS = {"parameters": ["ds"]}
+DUMMIES = {
+    "lm of ds, dummies": {"test": "lm", "regressors": "seasonal", **OF_DS},
+    "lm of ds > 0, dummies": {
+        "test": "lm",
+        "regressors": "seasonal",
+        "alternative": "greater",
+        **OF_DS,
+    },
+    "lm of both, dummies": {"test": "lm", "regressors": "seasonal", "parameters": ["d", "ds"]},
+    "k_factor_lm, dummies": {"test": "k_factor_lm", "regressors": "seasonal"},
+    "lm, trend": {"test": "lm", "regressors": "trend"},
+}
+WALD_OF_DS = {"wald of ds": {"test": "wald", **OF_DS}}
+WHITE = SARFIMA(period=12)
+
+TESTS = [
+    Design("d = 0.3", NOISE, "exact_ml", {}, RESIDUAL | _tests("lm", "wald", null={"d": 0.3})),
+    Design("d = 0.3", NOISE, "gph", {}, RESIDUAL | _tests("wald", null={"d": 0.3})),
+    Design("d = 0.3", NOISE, "local_whittle", {}, RESIDUAL | _tests("wald", null={"d": 0.3})),
+    Design("d = 0.3, 30% missing", NOISE, "exact_ml", {}, RESIDUAL, missing=0.3, sizes=SHORT),
+    Design(
+        "d = 0.3, heavy tails",
+        NOISE,
+        "exact_ml",
+        {},
+        _tests("portmanteau", "squared_portmanteau"),
+        heavy_tails=True,
+    ),
+    Design("d = 0.3, ar1 = 0.9", PERSISTENT, "css", AR, RESIDUAL),
+    Design("d = 0.3, ar1 = 0.9", PERSISTENT, "whittle", AR, RESIDUAL),
+    Design("ar1 = 0.5", ARFIMA(0, [0.5]), "css", AR, _tests("lm")),
+    Design(
+        "d = 1.4",
+        ARFIMA(1.4, mean=10),
+        "css",
+        {"centre": "estimate"},
+        RESIDUAL | _tests("lm", "wald", null={"d": 1.4}),
+        from_zero=True,
+    ),
+    Design(
+        "white noise, period 12",
+        WHITE,
+        "css",
+        MONTHLY,
+        _tests("k_factor_lm") | DUMMIES | WALD_OF_DS,
+    ),
+    Design("white noise, period 12", WHITE, "whittle", MONTHLY, WALD_OF_DS),
+    Design("GARCH", GARCH, "garch_ml", ONE_ONE, RESIDUAL | LING_LI),
+    Design("GARCH, heavy tails", GARCH, "garch_ml", ONE_ONE, LING_LI, heavy_tails=True),
+]

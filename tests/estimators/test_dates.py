@@ -1,0 +1,85 @@
+"""Dated series are put in order, and their dates reach frames, forecasts and the command line."""
+
+import json
+from pathlib import Path
+
+import naive
+import numpy as np
+import pandas as pd
+import pytest
+
+import mcsim
+
+Y = 100 + mcsim.ARFIMA(1.1, drift=0.2).simulate(120, rng=1)
+CALENDARS = {
+    "days": pd.date_range("2020-01-01", periods=122),
+    "month ends": pd.date_range("2001-01-31", periods=122, freq="ME"),
+    "quarter starts": pd.date_range("2001-01-01", periods=122, freq="QS"),
+    "weeks": pd.date_range("2020-01-05", periods=122, freq="W"),
+    "hours": pd.date_range("2020-03-26", periods=122, freq="h", tz="Europe/London"),
+    "periods": pd.period_range("1500-01", periods=122, freq="M"),
+}
+
+
+def fit(series, **options):
+    return mcsim.fit(series, differences=1, **options)
+
+
+@pytest.mark.parametrize("dates", CALENDARS.values(), ids=CALENDARS)
+def test_dates_are_obeyed_and_carried(dates):
+    kept = np.random.default_rng(0).permutation(np.delete(np.arange(120), [7, 50]))
+    dated = fit(pd.Series(Y[kept], dates[kept]))
+    plain = fit(np.where(np.isin(np.arange(120), kept), Y, np.nan))
+    assert (
+        dated.params == plain.params and "date order" in dated.message and "skip 2" in dated.message
+    )
+    assert list(dated.to_frame().index) == list(dates[:120])
+    frame = dated.forecast(2).to_frame()
+    assert (
+        list(frame.index) == list(dates[120:]) and (frame["mean"] == plain.forecast(2).mean).all()
+    )
+    assert (
+        "skip 2 period(s), which this" in fit(pd.Series(Y[kept], dates[kept]), method="css").message
+    )
+
+
+def test_weekends_and_holidays_are_no_gaps():
+    days = pd.bdate_range("2021-01-04", periods=122).delete(30)
+    dated = fit(pd.Series(Y, days[:120]))
+    assert dated.params == fit(Y).params and dated.message == fit(Y).message
+    assert dated.forecast().dates[0] == days[120]
+
+
+def test_regressors_follow_a_series_that_is_newest_first():
+    dates, x = CALENDARS["days"][:120], np.random.default_rng(0).normal(size=120)
+    expected, backwards = fit(Y, regressors=x).params, pd.Series(Y, dates)[::-1]
+    assert fit(backwards, regressors=x[::-1]).params == expected
+    assert fit(backwards, regressors=pd.Series(x, dates)).params == expected
+
+
+def test_filters_run_down_a_frame_in_date_order():
+    frame = pd.DataFrame({"a": Y, "b": np.r_[np.nan, Y[1:]]}, CALENDARS["days"][:120])[::-1]
+    filtered = mcsim.fracdiff(frame, 0.4)
+    assert filtered.index.equals(frame.index) and np.isnan(filtered["b"].iloc[-1])
+    np.testing.assert_allclose(filtered["a"][::-1], naive.zero_start_residuals(Y, 0.4))
+    np.testing.assert_allclose(filtered["b"][-2::-1], naive.zero_start_residuals(Y[1:], 0.4))
+    np.testing.assert_allclose(mcsim.gegenbauer_filter(frame, [0], [0.4]), filtered)
+    np.testing.assert_allclose(mcsim.fracdiff(mcsim.fracdiff(Y, 0.4), -0.4), Y)
+    with pytest.raises(mcsim.InputError, match="gaps only at its ends"):
+        mcsim.fracdiff([1, np.nan, 2], 0.4)
+
+
+def test_the_command_line_forecasts_with_dates_regressors_and_the_original_scale(cli):
+    x, dates = np.random.default_rng(0).normal(size=122), CALENDARS["month ends"]
+    table = pd.DataFrame({"date": dates, "sales": np.append(Y, [np.nan] * 2), "price": x})
+    table[::-1].to_csv("y.csv", index=False)
+    words = "fit y.csv --column sales --log --differences 1 --regressors price --forecast".split()
+    status, out, _ = cli(*words, 2, "--json")
+    facts, forecast = json.loads(out), fit(np.log(Y), regressors=x[:120]).forecast(2, 0.95, x[120:])
+    assert status == 0 and facts["forecast_dates"] == ["2011-01-31", "2011-02-28"]
+    assert facts["forecast_original"]["upper"] == pytest.approx(np.exp(forecast.upper))
+    assert facts["forecast_original"]["mean"] == pytest.approx(
+        np.exp(forecast.mean + forecast.se**2 / 2)
+    )
+    assert "original scale" in cli(*words, 2)[1] and "next 3 value(s) of price" in cli(*words, 3)[2]
+    assert mcsim.data.read_series(str(Path("y.csv")), "price").to_pandas().index[0] == dates[0]
