@@ -22,6 +22,7 @@ class Design:
     from_zero: bool = False  # no past before the sample
     missing: float = 0.0  # the share of values that are missing at random
     with_regressor: bool = False  # adds an AR(1) regressor, whose coefficient is 1
+    bootstrap: bool = False  # assess the bootstrap's intervals instead of the fit's own
     sizes: tuple[int, ...] = SIZES
 
 
@@ -104,6 +105,8 @@ INTERVALS = [
     ),
     Design("weak GARCH", RETURNS, "garch_ml", ONE_ONE | {"memory": "none"}),
     Design("weak GARCH", RETURNS, "garch_ml", ONE_ONE | {"memory": "none", "intervals": "profile"}),
+    Design("d = 0.3", NOISE, "exact_ml", bootstrap=True, sizes=SHORT),
+    Design("d = 0.3, ar1 = 0.5", README, "exact_ml", AR, bootstrap=True, sizes=SHORT),
 ]
 
 

@@ -8,9 +8,11 @@ import pandas as pd
 
 import mcsim
 from calibration.designs import Design
+from mcsim.estimators.resampling import Resampling
 
 STEPS = 5  # the values that are held out, to be forecast
 SIZE = 0.05
+RESAMPLES = 99
 
 
 def _regressor(n: int) -> Any:
@@ -49,7 +51,9 @@ def estimator_of(design: Design) -> Callable[..., Any]:
         for label, test in design.tests.items():
             errs[label] = mcsim.diagnose(fit, **test).pvalue < SIZE
         if not design.tests:
-            for name, (lower, upper) in fit.conf_int().items():
+            for name, (lower, upper) in (
+                _bootstrap(fit, design) if design.bootstrap else fit.conf_int()
+            ).items():
                 if name != "sigma2" and np.isfinite(fit.se[name]).any():
                     value = truth.get(name, 0.0)
                     errs[name] = ~((lower <= value) & (value <= upper))
@@ -62,6 +66,19 @@ def estimator_of(design: Design) -> Callable[..., Any]:
         return columns
 
     return assess
+
+
+def _bootstrap(fit: mcsim.Fit, design: Design) -> dict[str, Any]:
+    """The steps of `mcsim.bootstrap`, without a run of its own for every series."""
+    ends = np.full((len(fit.params), 2, len(fit.series)), np.nan)
+    for row, series in enumerate(fit.series):
+        resampling = Resampling(mcsim.fit(series, design.method, **design.options))
+        rng = np.random.default_rng(series.view(np.uint64)[:4])
+        draws = resampling.process()["model"].simulate(len(series), RESAMPLES, rng)
+        columns = resampling.refit(with_pivots=True)(draws)
+        for i, (name, key) in enumerate(zip(fit.params, resampling.keys("pivot"), strict=True)):
+            ends[i, :, row] = resampling.interval(name, columns[key], 1 - SIZE)
+    return dict(zip(fit.params, ends, strict=True))
 
 
 def _forecasts_cover(fit: mcsim.Fit, following: Any, future: Any) -> Any:

@@ -73,7 +73,9 @@ class Resampling:
         record, pivots = self._fit.record, pivots[np.isfinite(pivots)]
         if not len(pivots):
             return np.nan, np.nan
-        low, middle, high = np.quantile(pivots, [(1 - level) / 2, 0.5, (1 + level) / 2])
+        # With these plotting positions a further pivot falls between the two at the stated rate.
+        shares = [(1 - level) / 2, 0.5, (1 + level) / 2]
+        low, middle, high = np.quantile(pivots, shares, method="weibull")
         if has_profile(record, name):
             # A bound cuts off one tail, so the normal law about the median is a floor.
             z = special.ndtri((1 + level) / 2)
