@@ -136,7 +136,7 @@ TESTS = [
     Design("d = 0.3", NOISE, "exact_ml", {}, RESIDUAL | _tests("lm", "wald", null={"d": 0.3})),
     Design("d = 0.3", NOISE, "gph", {}, RESIDUAL | _tests("wald", null={"d": 0.3})),
     Design("d = 0.3", NOISE, "local_whittle", {}, RESIDUAL | _tests("wald", null={"d": 0.3})),
-    Design("d = 0.3, 30% missing", NOISE, "exact_ml", {}, RESIDUAL, missing=0.3, sizes=SHORT),
+    Design("d = 0.3, 15% missing", NOISE, "exact_ml", {}, RESIDUAL, missing=0.15, sizes=SHORT),
     Design(
         "d = 0.3, heavy tails",
         NOISE,

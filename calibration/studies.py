@@ -13,6 +13,7 @@ from mcsim.estimators.resampling import Resampling
 STEPS = 5  # the values that are held out, to be forecast
 SIZE = 0.05
 RESAMPLES = 99
+MOST_ERRORS = 0.08  # the rate beyond which an interval or a test needs a caution
 
 
 def _regressor(n: int) -> Any:

@@ -19,13 +19,9 @@ WANDERS = (
     "The series may be non-stationary, and these options then bias d. Try differences = 1 "
     '(--differences 1), or css with centre = "estimate".'
 )
-NEAR_LIMIT = (
-    "The memory is within two standard errors of non-stationarity, so the intervals of d and of "
-    "the mean may be too narrow. Use modified_profile, or differences = 1."
-)
 BIASED = (
-    "Estimating the mean biases the memory downwards here, so its interval covers too rarely. Use "
-    "modified_profile, with its profile intervals."
+    "In a sample of this size the memory's estimate is biased, so its interval may cover too "
+    "rarely. Use modified_profile, with its profile intervals."
 )
 RIVAL = (
     "Another optimum with a very different memory fits almost as well; see other_optima. Use "
@@ -41,16 +37,14 @@ START_UP = (
     'it is stationary use exact_ml, and otherwise centre = "estimate".'
 )
 WEAK_GARCH = (
-    "The ARCH effect is weak, so omega and beta are barely identified and their Wald intervals "
-    'mislead. Use conf_int(method="profile"), distribution = "t" for heavy tails, or beta = 0.'
+    "The ARCH effect is too weak for this sample to pin down omega and beta, so their intervals "
+    'cover too rarely. Use conf_int(method="profile"), which does somewhat better, or beta = 0.'
 )
 LOST_CHANGES = "This method discards every change across a gap. exact_ml keeps them."
-LEAKAGE = (
-    'The spectrum is so steep that leakage biases this fit. Use taper = "cosine", or exact_ml.'
-)
+LEAKAGE = 'The jump between the two ends biases the periodogram. Use taper = "cosine", or exact_ml.'
 SHORT_MEMORY = (
-    "The estimate of d moves with the bandwidth, so short memory is biasing it. Lower m, or model "
-    "the short memory with modified_profile."
+    "The series has short memory that biases d at this bandwidth. Lower m, or model it with "
+    "modified_profile."
 )
 
 
@@ -60,4 +54,4 @@ def has_heavy_tails(values: Floats) -> Flags:
     present = squares.shape[1] - np.isnan(squares).sum(axis=1)
     np.nan_to_num(squares, copy=False)
     kurtosis = present * np.square(squares).sum(axis=1) / squares.sum(axis=1) ** 2
-    return np.asarray(kurtosis > 3.3 + 3 * np.sqrt(24 / present))
+    return np.asarray(kurtosis > 3.1 + 2.7 * np.sqrt(24 / present))

@@ -10,8 +10,9 @@ from pydantic import field_validator
 from mcsim import limits
 from mcsim.arrays import Flags, Floats
 from mcsim.errors import InputError
-from mcsim.estimators import gaps, screening, uncompiled
+from mcsim.estimators import bias, gaps, screening, uncompiled
 from mcsim.estimators.describing import NORMAL_CONSTANT, Uncertainty, from_information
+from mcsim.estimators.estimates import Estimates
 from mcsim.estimators.families import Continuous
 from mcsim.estimators.method import Truth
 from mcsim.estimators.model_options import AnyModelOptions
@@ -226,9 +227,8 @@ class ModifiedProfile(ExactMl):
     def largest_reliable_d(self) -> float:
         return super().largest_reliable_d + 0.0135  # It has no pull from the bound.
 
-    @property
-    def _is_biased_by_the_mean(self) -> bool:
-        return False
+    def _is_biased(self, estimates: Estimates, memory: list[str], n: int) -> Any:
+        return self.intervals != "profile" and bias.is_weakly_identified(estimates, memory, n)
 
     def _uncertainty(self, solutions: Solutions, sample: Sample, truth: Truth) -> Uncertainty:
         terms = self.count(sample) - len(self.terms.names) - 2

@@ -144,7 +144,7 @@ class GarchMl(Conditional):
         yield from super().cautions(sample, estimates)
         if self.beta:
             alpha = [name for name in estimates.estimated if name.startswith("alpha")]
-            is_clear = [estimates.params[name] > 2.5 * estimates.se[name] for name in alpha]
+            is_clear = [estimates.params[name] > 3.5 * estimates.se[name] for name in alpha]
             if alpha:
                 yield Caution(cautions.WEAK_GARCH, ~np.any(is_clear, axis=0))
 

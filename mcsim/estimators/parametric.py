@@ -12,7 +12,7 @@ from pydantic import Field, field_validator
 from mcsim import checks, limits, status
 from mcsim.arrays import Flags, Floats
 from mcsim.errors import InputError
-from mcsim.estimators import cautions, coefficients, screening
+from mcsim.estimators import bias, cautions, coefficients, screening
 from mcsim.estimators.cautions import Caution
 from mcsim.estimators.coordinates import Block, Coordinates, stem_of
 from mcsim.estimators.describing import NORMAL_CONSTANT, Uncertainty, describe, from_information
@@ -275,9 +275,12 @@ class Parametric(Method):
                 texts.append(f"{stem} is at the edge of its range.")
         return " ".join(dict.fromkeys(texts))
 
-    @property
-    def _is_biased_by_the_mean(self) -> bool:
-        return bool(self.terms.names)
+    def _is_biased(self, estimates: Estimates, memory: list[str], n: int) -> Any:
+        """For each row, whether bias spoils the intervals of these memory parameters."""
+        smooth = self.terms.has_constant + self.regressors.trend
+        is_shifted = bias.from_the_mean(estimates, memory, n, smooth) > bias.MATERIAL
+        has_short_memory = any(stem_of(name) in SIGNS for name in estimates.estimated)
+        return is_shifted | (has_short_memory & bias.is_weakly_identified(estimates, memory, n))
 
     def cautions(self, sample: Sample, estimates: Estimates) -> Iterator[Caution]:
         yield from super().cautions(sample, estimates)
@@ -285,20 +288,15 @@ class Parametric(Method):
         assert searched is not None
         yield Caution(cautions.SINGULAR, np.isnan(searched.covariance).any(axis=(1, 2)))
         if self.family.has_constant_variance:
-            yield Caution(cautions.HEAVY_TAILS, cautions.has_heavy_tails(sample.values))
+            values = sample.with_holes() if sample.missing.any() else sample.values
+            yield Caution(cautions.HEAVY_TAILS, cautions.has_heavy_tails(values))
         memory = [i for i, name in enumerate(box.names) if name in _MEMORY and box.free[i]]
         if not memory:
             return
         x = searched.best.x[:, memory]
         errors = np.sqrt(searched.covariance[:, memory, memory])
-        if self._is_biased_by_the_mean:
-            # The bias, in standard errors, is about se log(n) for each smooth regressor.
-            smooth = 1 + self.regressors.trend
-            bias = errors.max(axis=1) * math.log(sample.n) * smooth
-            yield Caution(cautions.BIASED, bias > 0.32)
-        if self._is_biased_by_the_mean and (self.fits_coefficients or not self.starts_from_zero):
-            total = x.sum(axis=1) - (0.5 if "hurst" in box.names else 0.0)
-            yield Caution(cautions.NEAR_LIMIT, np.abs(total - 0.5) < 2 * errors.max(axis=1))
+        names = [box.names[i] for i in memory]
+        yield Caution(cautions.BIASED, np.asarray(self._is_biased(estimates, names, sample.n)))
         if searched.rivals and self.default_intervals != "profile":
             is_rivalled = np.zeros(len(x), bool)
             for rival, shortfall in zip(searched.rivals, searched.shortfalls, strict=True):

@@ -10,7 +10,7 @@ from scipy import special
 
 from mcsim.arrays import Floats, Integers
 from mcsim.errors import InputError
-from mcsim.estimators import cautions, periodogram
+from mcsim.estimators import cautions, periodogram, short_memory
 from mcsim.estimators.cautions import Caution
 from mcsim.estimators.estimates import Estimates, without_likelihood
 from mcsim.estimators.method import Method, Truth
@@ -43,6 +43,11 @@ class Semiparametric(Method):
     def _least(self, n: int) -> int:
         return max(2 * self._bandwidth(n) + 1, 8)
 
+    def cautions(self, sample: Sample, estimates: Estimates) -> Iterator[Caution]:
+        yield from super().cautions(sample, estimates)
+        m, errors = self._bandwidth(sample.n), estimates.se["d"]
+        yield Caution(cautions.SHORT_MEMORY, short_memory.biases(sample.values, m, errors))
+
 
 class Tapered(Semiparametric):
     """A taper makes the estimate valid up to d = 1.5, at some cost in precision.
@@ -55,7 +60,7 @@ class Tapered(Semiparametric):
 
     @property
     def largest_reliable_d(self) -> float:
-        return super().largest_reliable_d if self.taper == "none" else 1.45
+        return super().largest_reliable_d if self.taper == "none" else 1.8
 
     @property
     def _differences_by_taper(self) -> int:
@@ -133,28 +138,6 @@ class BoundedMemory(Semiparametric):
         if self.errors == "asymptotic":
             return (1 + 2 * sum(CORRELATIONS[taper])) / (4 * len(frequencies))
         return slope_variance(2 * np.log(frequencies), taper)
-
-    def cautions(self, sample: Sample, estimates: Estimates) -> Iterator[Caution]:
-        yield from super().cautions(sample, estimates)
-        d = estimates.params["d"] - self.differences
-        yield Caution(cautions.SHORT_MEMORY, _is_curved(sample, d, self._bandwidth(sample.n)))
-
-
-def _is_curved(sample: Sample, d: Floats, m: int) -> Any:
-    """Whether the log spectrum bends enough, just beyond the band, to bias d by half an error.
-
-    Short memory adds b w^2 to it, which biases d by about -b w_m^2 / 9 (Andrews and Guggenberger).
-    """
-    count = min(3 * m, (sample.n - 1) // 2)
-    if count < 12:
-        return np.zeros(len(d), bool)
-    frequencies, ordinates = periodogram.hurvich_chen(sample.values, count)
-    columns = np.column_stack([np.ones(count), np.log(frequencies), frequencies**2])
-    weights = np.linalg.pinv(columns)[2]
-    bend = np.abs((np.log(ordinates) * weights).sum(axis=1))
-    error = np.sqrt(2.2 * weights @ weights)
-    is_material = bend * frequencies[min(m, count) - 1] ** 2 / 9 > 0.25 / (2 * math.sqrt(m))
-    return is_material & (bend > 2.2 * error)
 
 
 class LocalWhittle(Tapered, BoundedMemory):

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from mcsim.arrays import Flags, Floats
 from mcsim.errors import InputError
-from mcsim.estimators import cautions, uncompiled
+from mcsim.estimators import bias, cautions, uncompiled
 from mcsim.estimators.cautions import Caution
 from mcsim.estimators.describing import Uncertainty, from_information
 from mcsim.estimators.estimates import Estimates
@@ -90,13 +90,19 @@ class Whittle(AnyModelOptions):
             terms = 2 * self._kept(sample.n).sum() / (1 + 2 * sum(CORRELATIONS[self.taper]))
         return from_information(solutions.curvature, solutions.variance_gradient, terms, free)
 
+    def _is_biased(self, estimates: Estimates, memory: list[str], n: int) -> Any:
+        """It never sees the mean, so only a memory that is hard to tell from the rest counts."""
+        inflation = np.sqrt(1 + 2 * sum(CORRELATIONS[self.taper]))
+        return self.family.is_linear and bias.is_weakly_identified(estimates, memory, n, inflation)
+
     def cautions(self, sample: Sample, estimates: Estimates) -> Iterator[Caution]:
         yield from super().cautions(sample, estimates)
         if not self._reach:
             # The periodogram joins the two ends, and takes the jump for one more innovation.
             assert estimates.searched is not None
+            jump = sample.values[:, -1] - sample.values[:, 0]
             variance = np.exp(estimates.searched.best.log_variance)
-            yield Caution(cautions.LEAKAGE, variance * np.sqrt(sample.n) < 1.0)
+            yield Caution(cautions.LEAKAGE, jump**2 > variance * np.sqrt(2 * sample.n))
 
 
 @lru_cache(maxsize=8)
