@@ -121,9 +121,12 @@ def test_a_method_refuses_bad_input(method, options):
 @every_case
 def test_a_method_does_what_it_declares_and_survives_pickling(method, options):
     chosen = pickle.loads(pickle.dumps(load("method", method).checked(options)))
-    fit = pickle.loads(pickle.dumps(chosen.fit(SERIES[:2, :-1])))
+    fit = pickle.loads(pickle.dumps(chosen.fit(SERIES[:2])))
     assert isinstance(chosen, mcsim.Method) and chosen.batch and list(fit.params) == chosen.targets
-    stored = {name for name in fit.columns() if not name.endswith("_se")} - {"status", "caution"}
+    stored = {name for name in fit.columns() if not name.endswith(("_se", "_lower", "_upper"))} - {
+        "status",
+        "caution",
+    }
     assert set(chosen.tabulated) <= stored <= {*chosen.targets, *chosen.extras}
     assert fit[0].summary().startswith(method)
     gappy = np.where(np.arange(301) == 9, np.nan, SERIES[0])
@@ -133,10 +136,10 @@ def test_a_method_does_what_it_declares_and_survives_pickling(method, options):
     except mcsim.InputError:
         assert not chosen.family.predicts_by_autoregression
     else:
-        expected = SERIES[:2, -1] - fit.forecast().mean[:, 0]
-        assert fit.holdout_errors(SERIES[:2, -1]) == pytest.approx(expected, abs=0.02)
+        expected = COLUMN[:2] - fit.forecast().mean[:, 0]
+        assert fit.holdout_errors(COLUMN[:2]) == pytest.approx(expected, abs=0.02)
     if chosen.doubts_one_start:
-        assert (chosen.fit(SERIES[:2, :-1], thorough=True).loglik > fit.loglik - 1e-6).all()
+        assert (chosen.fit(SERIES[:2], thorough=True).loglik > fit.loglik - 1e-6).all()
         assert not type(chosen).checked(options | {"starts": 1}).doubts_one_start
 
 

@@ -32,7 +32,7 @@ def arrange(index: Any, takes_gaps: bool) -> tuple[Any, Integers | None, list[st
     if not index.is_unique:
         return index, rows, [*notes, "Some dates repeat. Each value counts as one step."]
     calendar = _calendar(index)
-    if calendar is None or len(calendar) == len(index) or _is_trading(index):
+    if calendar is None or len(calendar) == len(index) or _is_trading(index, calendar):
         return index, rows, notes
     skipped = f"The dates skip {len(calendar) - len(index):,} period(s)"
     if not takes_gaps:
@@ -67,17 +67,15 @@ def following(index: Any, steps: int) -> Any:
     return pd.Index(index[-1] + step * np.arange(1, steps + 1), name=index.name)
 
 
-def _is_trading(index: Any) -> bool:
+def _is_trading(index: Any, calendar: Any) -> bool:
     """Weekends, holidays and nights are no gaps in a market's series."""
     import pandas as pd
 
-    times = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
-    if (times[1:] - times[:-1]).min() > pd.Timedelta(hours=25):
+    seen, whole = (x.to_timestamp() if hasattr(x, "to_timestamp") else x for x in (index, calendar))
+    if (seen[1:] - seen[:-1]).min() > pd.Timedelta(hours=25):
         return False
-    days, hours = times.dayofweek.nunique(), times.hour.nunique()
-    is_intraday = (times[1:] - times[:-1]).min() < pd.Timedelta(hours=23)
-    per_day = pd.Timedelta(days=1) / max((times[1:] - times[:-1]).min(), pd.Timedelta(hours=1))
-    return bool(days < 7 or (is_intraday and hours < per_day))
+    skips_days = seen.day_of_week.nunique() < min((seen[-1] - seen[0]).days, 7)
+    return bool(skips_days or seen.hour.nunique() < whole.hour.nunique())
 
 
 def _step(index: Any) -> Any:
@@ -86,20 +84,19 @@ def _step(index: Any) -> Any:
 
     if index.freq is not None or len(index) < 3 or not index.is_unique:
         return index.freq
-    if inferred := pd.infer_freq(index):
-        return inferred
     local = index.tz_localize(None)
     months = int(np.diff(local.year * 12 + local.month).min())
     if months and local.is_month_end.all():
         return pd.offsets.MonthEnd(months)
     if months and local.day.nunique() == 1:
         return pd.DateOffset(months=months)
-    if months and all(map(pd.offsets.BMonthEnd().is_on_offset, local)):
-        return pd.offsets.BMonthEnd(months)
-    if local.time.min() != local.time.max():
+    for business in (pd.offsets.BMonthEnd, pd.offsets.BMonthBegin):
+        if months and all(map(business().is_on_offset, local)):
+            return business(months)
+    if (local - local.normalize()).nunique() > 1:
         return (index[1:] - index[:-1]).min()
     days = (local[1:] - local[:-1]).min().days
-    if days == 1 and local.dayofweek.max() < 5:
+    if days == 1 and local.day_of_week.max() < 5:
         return pd.offsets.BDay()
     return pd.DateOffset(days=days)
 

@@ -13,7 +13,7 @@ _SHORTEST = 80  # Below this the test has no power.
 
 
 def biases(values: Floats, m: int, errors: Floats) -> Flags:
-    """For each row: whether the bias at bandwidth m seems to be half a standard error or more.
+    """For each row: whether the bias at bandwidth m seems to be over a third of a standard error.
 
     The log periodogram, pooled in blocks, is regressed on fractional noise and on the spectrum of
     an AR(1) at each of a few roots. The root that fits best gives the bias, if it fits clearly.
@@ -26,7 +26,7 @@ def biases(values: Floats, m: int, errors: Floats) -> Flags:
     ratios = ((logs - offsets)[:, None, :] * weights).sum(axis=2)
     best = np.abs(ratios).argmax(axis=1)
     ratio = np.abs(ratios[np.arange(rows), best])
-    return np.asarray((ratio > 2.5) & (ratio * bias_per_unit[best] > errors / 2))
+    return np.asarray((ratio > 2.5) & (ratio * bias_per_unit[best] > errors / 3))
 
 
 @lru_cache(maxsize=16)

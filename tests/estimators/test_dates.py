@@ -73,7 +73,18 @@ def test_the_command_line_forecasts_with_dates_regressors_and_the_original_scale
     x, dates = np.random.default_rng(0).normal(size=122), CALENDARS["month ends"]
     table = pd.DataFrame({"date": dates, "sales": np.append(Y, [np.nan] * 2), "price": x})
     table[::-1].to_csv("y.csv", index=False)
-    words = "fit y.csv --column sales --log --differences 1 --regressors price --forecast".split()
+    words = [
+        "fit",
+        "y.csv",
+        "--column",
+        "sales",
+        "--log",
+        "--differences",
+        "1",
+        "--regressors",
+        "price",
+        "--forecast",
+    ]
     status, out, _ = cli(*words, 2, "--json")
     facts, forecast = json.loads(out), fit(np.log(Y), regressors=x[:120]).forecast(2, 0.95, x[120:])
     assert status == 0 and facts["forecast_dates"] == ["2011-01-31", "2011-02-28"]

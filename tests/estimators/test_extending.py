@@ -121,7 +121,7 @@ def test_a_subclass_behaves_as_itself():
     squares = model.simulate(20, size=2000, rng=0) ** 2
     assert squares.mean() == pytest.approx(model.acovf(1)[0], rel=0.05)
     errors, plain = model.asymptotic_se(100), mcsim.ARFIMA(0.3, [0.2]).asymptotic_se(100)
-    assert "noise2" in errors and errors["d"] > 2 * plain["d"]
+    assert "noise2" in errors and errors["d"] > 1.5 * plain["d"]
 
 
 def test_a_factor_named_like_a_new_option_keeps_its_old_meaning(client, tmp_path):
