@@ -117,7 +117,7 @@ def _tests(*names: str, **options: Any) -> dict[str, dict[str, Any]]:
 RESIDUAL = _tests("portmanteau", "squared_portmanteau", "jarque_bera")
 LING_LI = _tests("ling_li_q", "ling_li_q2")
 OF_DS = {"parameters": ["ds"]}
-DUMMIES = {
+DUMMIES: dict[str, dict[str, Any]] = {
     "lm of ds, dummies": {"test": "lm", "regressors": "seasonal", **OF_DS},
     "lm of ds > 0, dummies": {
         "test": "lm",
@@ -129,7 +129,7 @@ DUMMIES = {
     "k_factor_lm, dummies": {"test": "k_factor_lm", "regressors": "seasonal"},
     "lm, trend": {"test": "lm", "regressors": "trend"},
 }
-WALD_OF_DS = {"wald of ds": {"test": "wald", **OF_DS}}
+WALD_OF_DS: dict[str, dict[str, Any]] = {"wald of ds": {"test": "wald", **OF_DS}}
 WHITE = SARFIMA(period=12)
 
 TESTS = [

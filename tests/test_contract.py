@@ -178,8 +178,10 @@ def test_a_model_is_rebuilt_from_its_params_and_draws_from_its_seed(name):
     np.testing.assert_allclose(batch, kind().simulate(50, 3, 1) * (4 if scale == "sigma" else 2))
     assert set(model.check_sampling(50)) == set(kind.sampling_options)
     for bad in (lambda: kind.from_params({"nonsense": 1}), lambda: kind(**{scale: -1})):
-        pytest.raises(mcsim.InputError, bad)
-    pytest.raises(mcsim.InputError, model.simulate, 0)
+        with pytest.raises(mcsim.InputError):
+            bad()
+    with pytest.raises(mcsim.InputError):
+        model.simulate(0)
 
 
 @pytest.mark.parametrize("name", RELEASED_OPTIONS)

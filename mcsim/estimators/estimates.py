@@ -68,7 +68,9 @@ class Estimates:
         known = dict(zip(self.estimated, errors, strict=True))
         if "sigma2" in self.params:
             known["sigma2"] = 2 * self.params["sigma"] * known["sigma"]
-        self.se = {name: known.get(name, np.full(rows, np.nan)) for name in self.params}
+        self.se = {
+            name: known[name] if name in known else np.full(rows, np.nan) for name in self.params
+        }
         self.loglik = self.loglik - self.count * np.log(sample.scale)
 
     def _leave_basis(self, names: tuple[str, ...], sample: Sample) -> None:

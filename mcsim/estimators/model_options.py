@@ -1,6 +1,7 @@
 """The options that choose a model family. A criterion mixes in those of the families it can fit."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Annotated, Any
 
 from pydantic import Field
@@ -23,7 +24,7 @@ class SeasonalOptions(Parametric):
     seasonal_differences: Annotated[int, Field(ge=0, le=4)] = 0
     memory: Memory | None = None
 
-    @property
+    @cached_property
     def differencing(self) -> Differencing:
         return Differencing(self.differences, self.seasonal_differences, self.period or 1)
 

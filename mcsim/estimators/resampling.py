@@ -82,7 +82,12 @@ class Resampling:
             ends = Profile(record, name).interval(max(high, middle + z), max(-low, z - middle))
             return float(ends[0][self._row]), float(ends[1][self._row])
         unit = self._fit.se[name] if _has_error(self._fit, name) else 1.0
-        return self.estimates[name] - high * unit, self.estimates[name] - low * unit
+        lower, upper = self.estimates[name] - high * unit, self.estimates[name] - low * unit
+        if name not in record.method.terms.names:
+            return lower, upper
+        # Where d is underestimated, so is the spread of these ratios. Wald's interval is a floor.
+        wald = self._fit.conf_int(level, "wald")[name]
+        return float(np.fmin(lower, wald[0])), float(np.fmax(upper, wald[1]))
 
 
 def _has_error(fit: Fit, name: str) -> bool:

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Annotated, Any, ClassVar, Literal
+from functools import cache
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field, field_validator
@@ -81,10 +82,15 @@ class Tapered(Semiparametric):
         return Ordinates(frequencies[1:], values[:, 1:])
 
 
-def slope_variance(
-    regressor: Floats, taper: TaperName, covariance: Callable[[float], Any] = float
-) -> float:
-    """Of a regression on the frequencies, given the terms' covariance at each correlation."""
+@cache
+def _dilogarithm(correlation: float) -> float:
+    """The covariance of the logarithms of two ordinates."""
+    return float(special.spence(1 - correlation))
+
+
+def slope_variance(regressor: Floats, taper: TaperName, of_logs: bool = False) -> float:
+    """Of a regression of the ordinates, or of their logarithms, on the frequencies."""
+    covariance: Callable[[float], float] = _dilogarithm if of_logs else float
     x = regressor - regressor.mean()
     total = covariance(1.0) * (x @ x)
     for lag, correlation in enumerate(CORRELATIONS[taper], 1):
@@ -107,8 +113,7 @@ class Gph(Tapered):
         regressor = -2 * np.log(frequencies if is_folded else 2 * np.sin(frequencies / 2))
         regressor -= regressor.mean()
         d = (np.log(ordinates) * regressor).sum(axis=1) / (regressor**2).sum()
-        # The covariance of two log ordinates is the dilogarithm of their correlation.
-        variance = slope_variance(regressor, self.taper, lambda rho: special.spence(1 - rho))
+        variance = slope_variance(regressor, self.taper, of_logs=True)
         return without_likelihood({"d": d + self._differences_by_taper}, variance, sample.n)
 
 

@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
@@ -59,6 +59,12 @@ class Specification(Options):
     @classmethod
     def checked(cls, values: Mapping[str, Any], noun: str = "option") -> Self:
         """An option or a model that belongs to other methods gets an error that names them."""
+        if all(type(value) in (int, float, str, bool) for value in values.values()):
+            return _remembered(cls, noun, **values)
+        return cls._checked(values, noun)
+
+    @classmethod
+    def _checked(cls, values: Mapping[str, Any], noun: str) -> Self:
         model = values.get("model")
         if model == "arfima_garch" or (model == "sarfima" and "model" not in cls.model_fields):
             raise InputError(
@@ -107,7 +113,7 @@ class Specification(Options):
     def _family(self) -> Family:
         return Linear()
 
-    @property
+    @cached_property
     def differencing(self) -> Differencing:
         return Differencing(self.differences)
 
@@ -219,6 +225,12 @@ class Specification(Options):
     @abstractmethod
     def _least(self, n: int) -> int:
         """The fewest usable observations, given that some defaults depend on n."""
+
+
+@lru_cache(maxsize=256, typed=True)
+def _remembered(kind: Any, noun: str, /, **values: Any) -> Any:
+    """Checking the options is a quarter of a small fit."""
+    return kind._checked(values, noun)
 
 
 def methods_with(quality: Any) -> list[str]:

@@ -218,14 +218,12 @@ def test_the_unbounded_search_is_still_on_offer(real_series):
     assert fit.params["d"] == pytest.approx(1.398, abs=0.001) and "invertible" in fit.message
 
 
-@pytest.mark.parametrize("model", [mcsim.ARFIMA(0.3, [0.9]), mcsim.ARFIMA(1.3, [0.1])], ids=str)
-def test_a_css_batch_finds_the_optimum_on_either_side_of_a_unit_root(model):
-    y = model.simulate(500, size=100, rng=0)
-    batch, thorough = (
-        mcsim.fit(y, "css", ar=1, centre="estimate", **o) for o in ({}, {"starts": 16})
-    )
+@pytest.mark.parametrize(("d", "ar", "centre"), [(0.3, 0.9, "sample"), (1.3, 0.1, "estimate")])
+def test_a_css_batch_finds_the_optimum_on_either_side_of_a_unit_root(d, ar, centre):
+    y = mcsim.ARFIMA(d, [ar]).simulate(500, size=100, rng=0)
+    batch, thorough = (mcsim.fit(y, "css", ar=1, centre=centre, **o) for o in ({}, {"starts": 16}))
     assert np.mean(np.abs(batch.params["d"] - thorough.params["d"]) < 1e-3) >= 0.97
-    assert np.median(batch.params["d"]) == pytest.approx(model.d, abs=0.04)
+    assert np.median(batch.params["d"]) == pytest.approx(d, abs=0.04)
 
 
 def test_css_selects_orders_as_often_as_chance_allows():
