@@ -1,5 +1,6 @@
 """The option `regressors`: a trend, seasonal dummies and the user's own columns."""
 
+import numbers
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -24,7 +25,7 @@ class Regressors:
     trend: bool = False
     seasonal: int | None = None
     columns: Mapping[str, Floats] = field(default_factory=dict)
-    index: Any = None  # the columns' dates, if they came with any
+    index: Any = None  # the columns' labels, if they came from pandas
 
     def __bool__(self) -> bool:
         return self.trend or self.seasonal is not None or bool(self.columns)
@@ -44,12 +45,19 @@ class Regressors:
                     "row for each."
                 )
 
+    def _shares_labels(self, index: Any) -> bool:
+        if self.index is None or index is None or not index.is_unique:
+            return False
+        if dates.is_dated(index) and dates.is_dated(self.index):
+            return True
+        return len(index) == len(self.index) and bool(index.isin(self.index).all())
+
     def beside(self, observed: Observed) -> Floats:
-        """The user's columns as rows, matched to the series by date or else by position."""
+        """The user's columns as rows, matched to the series by label or else by position."""
         n, rows = observed.values.shape[1], observed.source_rows
         if not self.columns:
             return np.empty((0, n))
-        if self.index is not None and dates.is_dated(observed.index) and observed.index.is_unique:
+        if self._shares_labels(observed.index):
             rows = self.index.get_indexer(observed.index)
         else:
             self.require_length(n if rows is None else int((rows >= 0).sum()))
@@ -76,7 +84,10 @@ class Regressors:
                 f"the forecast needs the next {steps} value(s) of {', '.join(names)}. Pass them: "
                 "forecast(steps, regressors=...)."
             )
-        future = parse(given)
+        is_flat = isinstance(given, numbers.Real | list | tuple | np.ndarray) and all(
+            isinstance(item, numbers.Real) for item in (given if np.iterable(given) else [given])
+        )
+        future = parse(np.reshape(given, (1, -1)) if is_flat and steps == 1 else given)
         if future.columns and not names:
             raise InputError("this fit has no columns of regressors. Drop regressors.")
         if list(future.columns) == _default_names(len(names)):
@@ -98,17 +109,16 @@ def parse(given: Any) -> Regressors:
     if given is None or isinstance(given, Regressors):
         return given or Regressors()
     is_mixture = isinstance(given, list | tuple) and any(
-        isinstance(item, str | Mapping) or hasattr(item, "iloc") for item in given
+        isinstance(item, str | Mapping | np.ndarray) or hasattr(item, "iloc") for item in given
     )
     trend, seasonal, index = False, None, None
     columns: dict[str, Floats] = {}
     for item in given if is_mixture else [given]:
         if not isinstance(item, str):
-            own = getattr(item, "index", None)
-            if dates.is_dated(own) and own.is_unique:  # type: ignore[union-attr]
-                if index is not None and not index.equals(own):
-                    raise InputError("the regressors have different dates. Join them in one frame.")
-                index = own
+            if hasattr(item, "iloc") and item.index.is_unique:
+                if index is not None and not index.equals(item.index):
+                    raise InputError("the regressors' indexes differ. Join them in one frame.")
+                index = item.index
             for name, column in _named_columns(item, len(columns)):
                 if name in columns:
                     raise InputError(f"two regressors are named {name}. Rename one.")

@@ -13,6 +13,7 @@ from mcsim.arrays import Floats
 from mcsim.errors import InputError
 from mcsim.estimators import cautions
 from mcsim.estimators.cautions import Caution
+from mcsim.estimators.coordinates import stem_of
 from mcsim.estimators.design import Terms
 from mcsim.estimators.differencing import Differencing
 from mcsim.estimators.estimates import Estimates
@@ -36,6 +37,7 @@ LATE_OPTIONS = frozenset(
         "distribution",
     }
 )
+_PARAMETER_STEMS = (*ORDERS, "d", "ds", "sigma", "omega")
 _TAKEN_NAMES = ("mean", "drift", "status", "message", "caution", "replication", "warnings")
 
 
@@ -91,6 +93,8 @@ class Specification(Options):
         for name in names:
             if name in taken or names.count(name) > 1:
                 raise InputError(f"the fit already has a {name!r}. Rename that regressor.")
+            if stem_of(name) in _PARAMETER_STEMS:
+                raise InputError(f"{name!r} reads as a model's parameter. Rename that regressor.")
         self._check_search()
         return self
 
