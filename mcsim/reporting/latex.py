@@ -289,7 +289,7 @@ def _floats(pages: list[list[str]], setup: list[str], caption: str, label: str) 
             yield r"\clearpage"
         yield from (r"\begin{table}[!htbp]", r"\centering")
         if index:
-            yield rf"\tablename~\ref{{{label}}} (continued)\par\medskip"
+            yield r"\tablename~\thetable{} (continued)\par\medskip"
         else:
             yield from (rf"\caption{{{caption}}}", rf"\label{{{label}}}", r"\smallskip")
         yield from (*setup, *page, r"\end{table}")
