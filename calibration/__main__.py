@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from calibration.designs import INTERVALS, SIZES, TESTS, Design
+from calibration.designs import INTERVALS, MAIN_SIZE, SIZES, TESTS, Design
 from calibration.studies import MOST_ERRORS, rates
 
 _CONSTANTS = ("mean", "drift", "trend", "season", "x1")
@@ -44,7 +44,9 @@ def _interval_rows(table: pd.DataFrame) -> Iterator[list[str]]:
         is_shape = ~(is_constant | is_sigma | is_forecast)
         cells = [design.name, _method(design)]
         for n in SIZES:
-            groups = (is_shape, is_sigma, is_constant, is_forecast) if n == 500 else (is_shape,)
+            groups = (
+                (is_shape, is_sigma, is_constant, is_forecast) if n == MAIN_SIZE else (is_shape,)
+            )
             cells += [_cell(own[group & (own["n"] == n)], as_coverage=True) for group in groups]
             cells.append(_cautioned(own[own["n"] == n]))
         yield cells

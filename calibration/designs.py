@@ -7,6 +7,7 @@ from typing import Any
 from mcsim import ARFIMA, ARFIMAGARCH, CARFIMA, SARFIMA, Process
 
 SIZES = (100, 500, 2000)
+MAIN_SIZE = 500
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,11 @@ class Design:
     with_regressor: bool = False  # adds an AR(1) regressor, whose coefficient is 1
     bootstrap: bool = False  # assess the bootstrap's intervals instead of the fit's own
     sizes: tuple[int, ...] = SIZES
+
+    @property
+    def is_slow(self) -> bool:
+        """Such a design gets a third of the replications."""
+        return self.bootstrap or self.missing > 0
 
 
 NOISE, README = ARFIMA(0.3), ARFIMA(0.3, [0.5])
@@ -96,7 +102,9 @@ INTERVALS = [
     Design("airline", AIRLINE, "exact_ml", BOX_JENKINS_OPTIONS, sizes=SHORT),
     Design("airline", AIRLINE, "css", BOX_JENKINS_OPTIONS),
     Design("H = 0.7", CARFIMA(0.7), "exact_ml", {"model": "carfima"}, sizes=SHORT),
-    Design("H = 0.7, alpha = (-2, -1)", CARFIMA(0.7, [-2, -1]), "whittle", {"alpha": 2}),
+    Design(
+        "H = 0.7, alpha = (-2, -1)", CARFIMA(0.7, [-2, -1]), "whittle", {"alpha": 2}, sizes=SHORT
+    ),
     Design("d = 0.3, heavy tails", NOISE, "exact_ml", heavy_tails=True),
     Design("GARCH", GARCH, "garch_ml", ONE_ONE),
     Design("GARCH, heavy tails", GARCH, "garch_ml", ONE_ONE, heavy_tails=True),

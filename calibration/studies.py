@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import mcsim
-from calibration.designs import Design
+from calibration.designs import MAIN_SIZE, Design
 from mcsim.estimators.resampling import Resampling
 
 STEPS = 5  # the values that are held out, to be forecast
@@ -58,6 +58,7 @@ def estimator_of(design: Design) -> Callable[..., Any]:
                 if name != "sigma2" and np.isfinite(fit.se[name]).any():
                     value = truth.get(name, 0.0)
                     errs[name] = ~((lower <= value) & (value <= upper))
+        if not design.tests and n == MAIN_SIZE:
             inside = _forecasts_cover(fit, rows[:, n:], future)
             errs |= {"forecast 1": ~inside[:, 0], f"forecast {STEPS}": ~inside[:, -1]}
         is_silent = fit.message == ""
@@ -93,7 +94,9 @@ def _forecasts_cover(fit: mcsim.Fit, following: Any, future: Any) -> Any:
     return inside
 
 
-def rates(designs: Sequence[Design], sizes: Sequence[int], **settings: Any) -> pd.DataFrame:
+def rates(
+    designs: Sequence[Design], sizes: Sequence[int], reps: int, **settings: Any
+) -> pd.DataFrame:
     """A row for each design, n and interval or test: `errs`, `silently` and `cautioned`.
 
     The settings go to `mcsim.run`.
@@ -101,6 +104,7 @@ def rates(designs: Sequence[Design], sizes: Sequence[int], **settings: Any) -> p
     studies = [
         mcsim.Study(
             f"calibration/design{number}",
+            replications=reps // 3 if design.is_slow else reps,
             process=process_of(design),
             grid={"n": [n for n in sizes if n in design.sizes]},
             estimators={"assess": estimator_of(design)},

@@ -52,8 +52,8 @@ def following(index: Any, steps: int) -> Any:
         return pd.period_range(first, periods=count, name=index.name)[stride::stride]
     try:
         if isinstance(index, pd.DatetimeIndex):
-            step = _step(index)
-            if step is None:
+            step, spacings = _step(index), index[1:] - index[:-1]
+            if step is None or (spacings > 1.5 * spacings.min()).mean() > 0.5:
                 return None
             return pd.date_range(index[-1], periods=steps + 1, freq=step, name=index.name)[1:]
     except (OverflowError, ValueError):  # beyond the last date that pandas can hold

@@ -74,6 +74,8 @@ class AnyModelOptions(SeasonalOptions):
         model = self._model()
         if model != "carfima" and (self.alpha or self.beta or self.step != 1):
             raise InputError('alpha, beta and step belong to model = "carfima".')
+        if model == "arfima_garch":
+            raise InputError("for ARFIMA-GARCH, use garch_ml.")
         if model == "sarfima" and not self.period:
             raise InputError("a seasonal model needs its period, such as period = 12.")
         if model not in ("arfima", "sarfima") and (

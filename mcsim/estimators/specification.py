@@ -185,6 +185,7 @@ class Specification(Options):
         lost = self.differencing.lost
         least = self._least_with_slopes(max(n - lost, 1)) + lost
         if n < least:
+            self.regressors.require_length(n)  # So many of them may be a few, transposed.
             raise InputError(
                 f"{self.name} needs at least {least} observations with these options, and there "
                 f"are {n}. Use a longer series or a smaller model."
