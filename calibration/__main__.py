@@ -72,7 +72,8 @@ def main() -> None:
     parser.add_argument("--out", help="keep the results here, to resume or to look into")
     settings: dict[str, Any] = vars(parser.parse_args())
     with tempfile.TemporaryDirectory() as scratch:
-        table = rates([*INTERVALS, *TESTS], SIZES, **settings | {"out": settings["out"] or scratch})
+        settings["out"] = settings["out"] or scratch
+        table = rates([*INTERVALS, *TESTS], SIZES, **settings)
     heading = ["Process", "Method", "100", "Caution", "500", "sigma", "Mean", "Forecast", "Caution"]
     print(_markdown([*heading, "2,000", "Caution"], _interval_rows(table)), end="\n\n")
     print(_markdown(["Process", "Method", "Test", "100", "500", "2,000"], _test_rows(table)))

@@ -97,8 +97,10 @@ def _as_outcome(returned: Any, plugin: plugins.Plugin) -> Outcome:
 
 def residual_tests(fit: Fit) -> dict[str, Outcome]:
     """The tests that suit this fit: autocorrelation, changing variance and normality."""
-    names = ["portmanteau", "squared_portmanteau", "jarque_bera"]
-    if not fit.record.method.family.has_constant_variance:
+    names, family = ["portmanteau", "squared_portmanteau"], fit.record.method.family
+    if not family.sampling(fit.params):  # The fit takes the innovations to be normal.
+        names.append("jarque_bera")
+    if not family.has_constant_variance:
         names += ["ling_li_q", "ling_li_q2"]
     return {name: diagnose(fit, name) for name in names}
 

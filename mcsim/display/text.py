@@ -31,7 +31,7 @@ def _further_lines(facts: dict[str, Any]) -> Iterator[str]:
         yield from table(["orders, best first", "loglik", "AIC", "BIC", "status"], rows)
     if forecast := facts.get("forecast"):
         labels = facts["forecast_dates"] or range(1, len(forecast["mean"]) + 1)
-        first = "date" if facts["forecast_dates"] else "step"
+        first = "time" if facts["forecast_dates"] else "step"
         rows = [
             [label, *estimate(*row)] for label, *row in zip(labels, *forecast.values(), strict=True)
         ]

@@ -144,7 +144,8 @@ class GarchMl(Conditional):
         yield from super().cautions(sample, estimates)
         if self.beta:
             alpha = [name for name in estimates.estimated if name.startswith("alpha")]
-            is_clear = [estimates.params[name] > 3.5 * estimates.se[name] for name in alpha]
+            ratio = 3.5 if sample.n < 1500 else 2.5  # Errors are more reliable in a long series.
+            is_clear = [estimates.params[name] > ratio * estimates.se[name] for name in alpha]
             if alpha:
                 yield Caution(cautions.WEAK_GARCH, ~np.any(is_clear, axis=0))
 
