@@ -81,6 +81,15 @@ def _arch(series: Floats) -> PeerResult:
     return best_of(lambda: np.array([fit(y) for y in series]), 2)
 
 
+def _pyelw(series: Floats) -> PeerResult:
+    if not importlib.util.find_spec("pyelw"):
+        return None
+    from pyelw import ELW
+
+    m = int(series.shape[1] ** 0.65)
+    return best_of(lambda: np.array([ELW().fit(y, m=m).d_hat_ for y in series]), 1)
+
+
 def _lag_one(series: Floats) -> Floats:
     return np.asarray((series[:, 1:] * series[:, :-1]).sum(axis=1) / (series**2).sum(axis=1))
 
@@ -94,8 +103,8 @@ def _contests() -> Iterator[Contest]:
 
     # fracdiff's likelihood is approximate and its d is never negative, so it agrees only roughly.
     for order, n, size, target, tolerance in [
-        (0, 100, 1000, 20, 0.01),
-        (0, 10_000, 30, 4, 0.002),
+        (0, 100, 1000, 50, 0.01),
+        (0, 10_000, 30, 12, 0.002),
         (1, 100, 500, 6, 0.1),
         (1, 1000, 100, 1.5, 0.01),
     ]:
@@ -110,6 +119,9 @@ def _contests() -> Iterator[Contest]:
     ours = fitting("truncated_ml", m=14, fixed={"d": 0.3}, centre="none")
     work = "One MA(14) likelihood, n = 10,000"
     yield Contest(work, "statsmodels", 40, series, ours, lambda f: f.loglik, _statsmodels, 1e-6)
+    series = mcsim.ARFIMA(0.3).simulate(500, 50, rng=0)
+    work, ours = "Exact local Whittle, n = 500", fitting("exact_local_whittle", centre="none")
+    yield Contest(work, "pyelw", 14, series, ours, estimate("d"), _pyelw, 1e-4)
     noise = mcsim.CARFIMA(0.7)
     series, ours = noise.simulate(512, 300, rng=0), fitting("whittle", model="carfima")
     work, peer = "Whittle, fractional Gaussian noise, n = 512", partial(_whittlehurst, "fit")

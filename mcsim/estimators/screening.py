@@ -54,11 +54,13 @@ def whittle_optima(family: Family, sample: Sample, starts: Floats, bounds: Float
 
 
 def finalists(family: Family, sample: Sample, starts: Floats, bounds: Floats) -> Floats:
-    """For one series: the first start, and the distinct Whittle optima of them all.
+    """For one series and (1,d,1): the first start, and the distinct Whittle optima of them all.
 
     The exact likelihood has optima of its own beside a unit MA root. Starts are added there unless
     Whittle's verdict is clear.
     """
+    if starts.shape[1] < 3:  # A smaller model's starts take less time than compiling a screen.
+        return starts
     optima = whittle_optima(family, sample, starts, bounds)
     if not np.isfinite(optima.value).all():
         return starts
@@ -66,18 +68,15 @@ def finalists(family: Family, sample: Sample, starts: Floats, bounds: Floats) ->
     kept = order[_is_new(optima.x[order], SAME_OPTIMUM)]
     shortfalls, best = (optima.value[kept] - optima.value[kept[0]]) * sample.n, optima.x[kept[0]]
     chosen = [starts[0], *optima.x[kept[shortfalls < _HOPELESS]]]
-    has_ar, has_ma = family.orders["ar"], family.orders["ma"]
-    d, ar, ma = best[0], best[1] * has_ar, best[-1] * has_ma
+    d, ar, ma = best
     z = np.exp(2j * np.pi * np.array([1 / sample.n, 0.5]))
     dip = (np.abs(1 - z) ** (-2 * d) * np.abs((1 + ma * z) / (1 - ar * z)) ** 2).min()
     leaks = dip * math.exp(optima.log_variance[kept[0]]) * sample.n < _LEAKAGE
     if leaks and ar > 0.9:  # The series wanders, and its periodogram says little.
         return starts
-    if has_ma and (leaks or (shortfalls[1:] < _CLOSE).any()):
-        chosen.append([0.3, 0.0, -0.98] if has_ar else [0.3, -0.98])
-        if has_ar:
-            d = min(max(d, -0.45), 0.45)
-            chosen += [[d, 0.99, -0.995], [d, -0.99, 0.995], [0.45, 0.97, -0.995]]
+    if leaks or (shortfalls[1:] < _CLOSE).any():
+        d = min(max(d, -0.45), 0.45)
+        chosen += [[0.3, 0.0, -0.98], [0.45, 0.97, -0.995], [d, 0.99, -0.995], [d, -0.99, 0.995]]
     return np.asarray(np.clip(chosen, *bounds))
 
 

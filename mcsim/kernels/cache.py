@@ -1,6 +1,7 @@
 """Keeping the kernels' machine code on disk."""
 
 import hashlib
+import os
 import pickle
 from collections.abc import Callable
 from contextlib import suppress
@@ -29,6 +30,9 @@ class KernelFiles:
         name = hashlib.sha256(repr((key, self._source_stamp)).encode()).hexdigest()[:16]
         return Path(f"{self._stem}.{name}.nbc")
 
+    def holds(self, key: object) -> bool:
+        return os.path.exists(self._path(key))
+
     def load(self, key: object) -> Any:
         content = self._path(key).read_bytes()
         if hashlib.sha256(content[32:]).digest() != content[:32]:
@@ -52,6 +56,9 @@ class SharedCache(FunctionCache):
             super().__init__(function)
         stem = folder / "kernels" / self._impl.filename_base
         self._cache_file = KernelFiles(stem, self._impl.locator.get_source_stamp())
+
+    def holds(self, sig: Any, target_context: Any) -> bool:
+        return self._cache_file.holds(self._index_key(sig, target_context.codegen()))
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with suppress(Exception):  # The file may be absent, or unreadable in any way.

@@ -42,15 +42,18 @@ def solve(factor: Floats, vector: Floats) -> None:
         vector[i] /= factor[i, i]
 
 
-@entry
 def invert_each(matrices: Floats, free: Flags) -> Floats:
     """The inverse of each matrix's free block, zero elsewhere; NaN if not positive definite."""
-    size = len(free)
-    inverses, factor = np.zeros(matrices.shape), np.zeros((size, size))
+    inverses = np.zeros(matrices.shape)
+    _invert_each(matrices, free, np.zeros(matrices.shape[1:]), inverses)
+    return inverses
+
+
+@entry
+def _invert_each(matrices: Floats, free: Flags, factor: Floats, inverses: Floats) -> None:
     for row in range(len(matrices)):
         definite = factorise(matrices[row], free, 0.0, factor)
-        for i in range(size):
+        for i in range(len(free)):
             if free[i]:
                 inverses[row, i, i] = 1.0 if definite else np.nan
                 solve(factor, inverses[row, i])
-    return inverses

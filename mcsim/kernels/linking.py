@@ -10,7 +10,9 @@ from collections.abc import Iterator
 from typing import Any
 
 import llvmlite.binding as llvm
-from numba.core.codegen import JITCodeLibrary
+from numba.core.codegen import CPUCodegen, JITCodeLibrary
+
+_HAS_PASS_BUILDER = hasattr(CPUCodegen, "_pass_builder")  # from numba 0.62
 
 
 class _NoEngine:
@@ -24,10 +26,17 @@ class _Library(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         """Only tidy up: the program is optimised as a whole."""
         module.data_layout = self._codegen._data_layout
+        if not _HAS_PASS_BUILDER:
+            super()._optimize_functions(module)
+            return
         for function in module.functions:
             if not function.is_declaration:
-                passes, builder = self._codegen._function_pass_manager(opt=1)
-                passes.run(function, builder)
+                passes = llvm.create_new_function_pass_manager()
+                passes.add_sroa_pass()
+                passes.add_instruction_combine_pass()
+                passes.add_simplify_cfg_pass()
+                passes.add_refprune_pass()
+                passes.run(function, self._codegen._pass_builder())
 
     def callees(self, seen: set[Any]) -> Iterator[Any]:
         """Every library that this one reaches, each after those that it calls."""
@@ -91,7 +100,10 @@ class Program(_Library):
         super().finalize()
 
     def _optimize_final_module(self) -> None:
-        passes, builder = self._codegen._module_pass_manager(opt=3)
+        if not _HAS_PASS_BUILDER:
+            super()._optimize_final_module()
+            return
+        passes, builder = self._codegen._module_pass_manager(opt=2)
         passes.run(self._final_module, builder)
 
 

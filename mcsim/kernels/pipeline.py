@@ -81,7 +81,7 @@ class ProgramCompiler(CompilerBase):
         has_closures = any(map(inspect.iscode, self.state.func_id.code.co_consts))
         skipped = _SKIPPED if has_closures else {*_SKIPPED, "InlineClosureLikes"}
         manager.passes = [step for step in manager.passes if step[0].__name__ not in skipped]
-        if self.library_class is Part:
+        if self.library_class is Part:  # Python's arguments always need counting.
             manager.add_pass_after(_BorrowArrays, AnnotateTypes)
         manager.finalize()
         return [manager]

@@ -9,14 +9,21 @@ from mcsim.kernels.jit import entry
 from mcsim.kernels.lanemath import dot
 
 
-@entry
 def centre_and_scale(series: Floats, demean: bool, values: Floats) -> Floats:
     """Fill `values` with rows of unit mean square; return the centres, scales and counts of NaN.
 
     The scale is 0 or NaN for a row that is constant or not finite.
     """
+    measures = np.empty((3, len(series)))
+    _centre_and_scale(series, demean, np.ones(series.shape[1]), values, measures)
+    return measures
+
+
+@entry
+def _centre_and_scale(
+    series: Floats, demean: bool, ones: Floats, values: Floats, measures: Floats
+) -> None:
     rows, n = series.shape
-    found, ones = np.zeros((3, rows)), np.ones(n)
     for row in range(rows):
         y, out, gaps = series[row], values[row], 0
         for t in range(n):
@@ -27,11 +34,10 @@ def centre_and_scale(series: Floats, demean: bool, values: Floats) -> Floats:
             out[t] = 0.0 if y[t] != y[t] else y[t] - mean
         variance = dot(out, out) / (n - gaps)
         centre = mean if demean else 0.0
-        scale = math.sqrt(variance + (mean - centre) ** 2)
+        scale = math.sqrt(variance + (mean - centre) * (mean - centre))
         if not 1e-28 * mean * mean < variance < 1e300:
             scale = 0.0
         inverse = 1 / scale
         for t in range(n):
             out[t] = (y[t] - centre) * inverse
-        found[0, row], found[1, row], found[2, row] = centre, scale, gaps
-    return found
+        measures[0, row], measures[1, row], measures[2, row] = centre, scale, gaps

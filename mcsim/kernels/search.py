@@ -20,6 +20,7 @@ from mcsim.arrays import Flags, Floats, Integers
 from mcsim.kernels import line
 from mcsim.kernels.jit import entry, kernel
 from mcsim.kernels.linalg import factorise, solve
+from mcsim.kernels.meanwhile import compiled_meanwhile
 from mcsim.kernels.objective import Evaluation as Evaluation
 from mcsim.kernels.objective import evaluate as evaluate
 from mcsim.kernels.objective import evaluate_rows
@@ -34,6 +35,9 @@ _GRADIENT, _VARIANCE_GRADIENT, _VALUE = -2, -1, -1
 # What a search remembers between evaluations.
 _CAUTION, _CORRECTED, _PROMISED, _STEPS, _EVALUATIONS, _STATUS = range(6)
 _SEARCHING = -1
+
+# The lower and upper bounds, and scratch space: flags, and a matrix with two rows to spare.
+_Room = tuple[Floats, Floats, Flags, Floats]
 
 
 class Solutions(NamedTuple):
@@ -88,12 +92,11 @@ def _model_change(gradient: Floats, hessian: Floats, x: Floats, trial: Floats) -
 
 @kernel
 def _propose(
-    gradient: Floats, hessian: Floats, caution: float, x: Floats, bounds: Floats, trial: Floats
+    gradient: Floats, hessian: Floats, caution: float, x: Floats, room: _Room, trial: Floats
 ) -> bool:
     """A damped Newton step, at most 1 / caution long, that stops at each bound it meets."""
     size = len(x)
-    lower, upper = bounds[0], bounds[1]
-    moving, factor = np.empty(size, np.bool_), np.empty((size + 1, size))
+    lower, upper, moving, factor = room
     step = factor[size]
     # Damping in proportion to the gradient vanishes at the optimum, yet handles a singular start.
     ridge = caution * _active(gradient, x, lower, upper, moving) + 1e-13
@@ -110,9 +113,9 @@ def _propose(
         solve(factor, step)
         fraction, blocked = 1.0, -1
         for i in range(size):
-            room = (upper[i] if step[i] > 0 else lower[i]) - trial[i]
-            if step[i] != 0 and room / step[i] < fraction:
-                fraction, blocked = room / step[i], i
+            gap = (upper[i] if step[i] > 0 else lower[i]) - trial[i]
+            if step[i] != 0 and gap / step[i] < fraction:
+                fraction, blocked = gap / step[i], i
         for i in range(size):
             trial[i] = min(max(trial[i] + fraction * step[i], lower[i]), upper[i])
         if blocked < 0:
@@ -123,10 +126,11 @@ def _propose(
 
 
 @kernel
-def _learn(old: Floats, new: Floats, x: Floats, trial: Floats, hessian: Floats) -> None:
+def _learn(
+    old: Floats, new: Floats, x: Floats, trial: Floats, hessian: Floats, work: Floats
+) -> None:
     """Move `hessian` to the new point: its curvature, plus a correction that fits the secant."""
     size = len(x)
-    work = np.empty((3, size))
     step, change, miss = work[0], work[1], work[2]
     for i in range(size):
         step[i] = trial[i] - x[i]
@@ -167,10 +171,10 @@ def _is_finite(point: Floats) -> bool:
 
 
 @kernel
-def _verdict(point: Floats, hessian: Floats, x: Floats, bounds: Floats) -> int:
+def _verdict(point: Floats, hessian: Floats, x: Floats, room: _Room) -> int:
     """The status of a point from which no step is worth taking."""
-    lower, upper = bounds[0], bounds[1]
-    slope = _active(point[_GRADIENT], x, lower, upper, np.empty(len(x), np.bool_))
+    lower, upper, moving, _ = room
+    slope = _active(point[_GRADIENT], x, lower, upper, moving)
     status, stiffness = CONVERGED, 1.0
     for i in range(len(x)):
         stiffness = max(stiffness, max(point[i, i], hessian[i, i]))
@@ -205,7 +209,13 @@ def _accept(candidate: Floats, trial: Floats, point: Floats, x: Floats) -> None:
 
 @kernel
 def _judge(
-    candidate: Floats, trial: Floats, point: Floats, x: Floats, hessian: Floats, memory: Floats
+    candidate: Floats,
+    trial: Floats,
+    point: Floats,
+    x: Floats,
+    hessian: Floats,
+    memory: Floats,
+    work: Floats,
 ) -> None:
     """Learn from the objective at the trial point, and move there if it is lower."""
     gained, promised = point[_GRADIENT, _VALUE] - candidate[_GRADIENT, _VALUE], memory[_PROMISED]
@@ -219,7 +229,7 @@ def _judge(
     elif gained < 0.25 * promised:
         memory[_CAUTION] = max(2 * memory[_CAUTION], 0.5 / _distance(x, trial))
     if gained > 0:
-        _learn(point, candidate, x, trial, hessian)
+        _learn(point, candidate, x, trial, hessian, work)
         _accept(candidate, trial, point, x)
 
 
@@ -229,7 +239,7 @@ def _next_trial(
     x: Floats,
     hessian: Floats,
     memory: Floats,
-    bounds: Floats,
+    room: _Room,
     iterations: int,
     trial: Floats,
 ) -> int:
@@ -238,15 +248,15 @@ def _next_trial(
     while memory[_STEPS] < iterations:
         memory[_STEPS] += 1
         model, caution = hessian, memory[_CAUTION]
-        if not (memory[_CORRECTED] and _propose(gradient, model, caution, x, bounds, trial)):
+        if not (memory[_CORRECTED] and _propose(gradient, model, caution, x, room, trial)):
             model = point
-            if not _propose(gradient, model, caution, x, bounds, trial):
+            if not _propose(gradient, model, caution, x, room, trial):
                 memory[_CAUTION] *= 10
                 continue
         memory[_PROMISED] = -_model_change(gradient, model, x, trial)
         is_negligible = memory[_PROMISED] < _NEGLIGIBLE_DECREASE
         if is_negligible or _distance(x, trial) < _NEGLIGIBLE_STEP:
-            status = _verdict(point, hessian, trial, bounds)
+            status = _verdict(point, hessian, trial, room)
             if status != NOT_CONVERGED:  # The last step is so short that a linear term covers it.
                 for i in range(len(x)):
                     change = point[_VARIANCE_GRADIENT, i] * (trial[i] - x[i])
@@ -260,7 +270,7 @@ def _next_trial(
 
 @entry
 def _damped_steps(
-    matrices: Floats, vectors: Floats, memories: Floats, bounds: Floats, limit: int, rows: Integers
+    matrices: Floats, vectors: Floats, memories: Floats, room: _Room, limit: int, rows: Integers
 ) -> int:
     """Move each of `rows`. Gather those that go on at its front, and return their number."""
     remaining = 0
@@ -270,14 +280,14 @@ def _damped_steps(
         trial, x, memory = vectors[0, row], vectors[1, row], memories[row]
         memory[_EVALUATIONS] += 1
         if memory[_EVALUATIONS] > 1:
-            _judge(candidate, trial, point, x, hessian, memory)
+            _judge(candidate, trial, point, x, hessian, memory, room[3])
         else:
             _copy(candidate, point)
             _copy(candidate, hessian)
             memory[_CAUTION] = memory[_CORRECTED] = 1.0
         memory[_STATUS] = ERROR
         if _is_finite(point):
-            memory[_STATUS] = _next_trial(point, x, hessian, memory, bounds, limit, trial)
+            memory[_STATUS] = _next_trial(point, x, hessian, memory, room, limit, trial)
         rows[remaining] = row
         remaining += memory[_STATUS] == _SEARCHING
     return remaining
@@ -285,7 +295,7 @@ def _damped_steps(
 
 @entry
 def _full_steps(
-    matrices: Floats, vectors: Floats, memories: Floats, bounds: Floats, limit: int, rows: Integers
+    matrices: Floats, vectors: Floats, memories: Floats, room: _Room, limit: int, rows: Integers
 ) -> int:
     """As `_damped_steps`."""
     remaining = 0
@@ -299,13 +309,13 @@ def _full_steps(
         if (
             _is_finite(candidate)
             and memory[_EVALUATIONS] <= limit
-            and _propose(point[_GRADIENT], point, 0.0, x, bounds, trial)
+            and _propose(point[_GRADIENT], point, 0.0, x, room, trial)
             and not -_model_change(point[_GRADIENT], point, x, trial) < _NEGLIGIBLE_DECREASE
         ):
             rows[remaining] = row
             remaining += 1
         else:
-            memory[_STATUS] = _verdict(point, point, x, bounds) if _is_finite(point) else ERROR
+            memory[_STATUS] = _verdict(point, point, x, room) if _is_finite(point) else ERROR
     return remaining
 
 
@@ -330,9 +340,13 @@ def _search(
     matrices = np.empty((3, count, size + 2, size + 1))  # candidates, points and Hessians
     vectors, memories = np.array([out.x, out.x]), np.zeros((count, _STATUS + 1))
     candidates, trials, searching = matrices[0], vectors[0], np.arange(count)[rows]
-    while len(searching):
+    room = (bounds[0], bounds[1], np.empty(size, bool), np.empty((size + 2, size)))
+    state = (matrices, vectors, memories, room, iterations)
+    with compiled_meanwhile(steps, *state, searching):
         evaluate_rows(problem, data, trials, free, searching, candidates)
-        searching = searching[: steps(matrices, vectors, memories, bounds, iterations, searching)]
+    while remaining := steps(*state, searching):
+        searching = searching[:remaining]
+        evaluate_rows(problem, data, trials, free, searching, candidates)
     _store(matrices[1], rows, out)
     out.x[rows], out.status[rows] = vectors[1, rows], memories[rows, _STATUS]
     out.evaluations[rows] = memories[rows, _EVALUATIONS]
