@@ -10,9 +10,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from mcsim.arrays import Flags, Floats, Integers
+from mcsim.arrays import Flags, Floats
+from mcsim.estimators import bands
 from mcsim.estimators.families import Family, Linear
-from mcsim.estimators.periodogram import fourier_frequencies, periodogram
+from mcsim.estimators.periodogram import periodogram
 from mcsim.estimators.rivals import SAME_OPTIMUM
 from mcsim.estimators.sample import Sample
 from mcsim.kernels.search import Solutions, empty_solutions, minimise_each
@@ -20,7 +21,6 @@ from mcsim.kernels.whittle import BandedLikelihood
 
 # The lengths from which a screen of several starts, and a better single start, pay.
 SCREENS_FROM, IMPROVES_FROM = 400, 2000
-_BAND_GROWTH = 1.15
 # In log-likelihood: an optimum this close to the best casts doubt on it; one this far is dropped.
 _CLOSE, _HOPELESS = 3.0, 20.0
 # The periodogram leaks about 1 / n of the variance, which swamps a spectrum that dips near that.
@@ -33,21 +33,16 @@ def suits(family: Family, sample: Sample) -> bool:
 
 
 @lru_cache(maxsize=8)
-def _bands(family: Family, n: int) -> tuple[Integers, BandedLikelihood]:
-    """The bands' edges, which close up towards both ends, and the likelihood on them."""
-    count = (n - 1) // 2
-    half = (_BAND_GROWTH ** np.arange(math.log(count / 2, _BAND_GROWTH))).astype(np.int64)
-    edges = np.unique([0, *half, *(count - half), count])
-    sizes = np.diff(edges)
-    middles = np.add.reduceat(fourier_frequencies(n, count), edges[:-1]) / sizes
-    return edges, BandedLikelihood(family.spectrum_model(middles, None), sizes / count)
+def _likelihood(family: Family, n: int) -> BandedLikelihood:
+    rough = bands.rough((n - 1) // 2)
+    frequencies = 2 * np.pi / n * rough.positions
+    return BandedLikelihood(family.spectrum_model(frequencies, None), rough.shares)
 
 
 def whittle_optima(family: Family, sample: Sample, starts: Floats, bounds: Floats) -> Solutions:
     """From a start for each row, or from several for a single row."""
-    edges, problem = _bands(family, sample.n)
-    ordinates = periodogram(sample.values, edges[-1]).values
-    means = np.add.reduceat(ordinates, edges[:-1], axis=1) / np.diff(edges)
+    count, problem = (sample.n - 1) // 2, _likelihood(family, sample.n)
+    means = bands.rough(count).means(periodogram(sample.values, count).values)
     data, out = np.repeat(means, len(starts) // len(means), axis=0), empty_solutions(starts)
     minimise_each(problem, data, bounds, bounds[0] < bounds[1], 200, out)
     return out

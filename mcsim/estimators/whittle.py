@@ -9,7 +9,7 @@ from pydantic import Field
 
 from mcsim.arrays import Flags, Floats
 from mcsim.errors import InputError
-from mcsim.estimators import bias, cautions, uncompiled
+from mcsim.estimators import bands, bias, cautions, uncompiled
 from mcsim.estimators.cautions import Caution
 from mcsim.estimators.describing import Uncertainty, from_information
 from mcsim.estimators.estimates import Estimates
@@ -26,7 +26,7 @@ from mcsim.estimators.periodogram import (
 from mcsim.estimators.sample import Sample
 from mcsim.estimators.specification import LATE_OPTIONS
 from mcsim.kernels.search import Solutions, empty_solutions, evaluate_each
-from mcsim.kernels.whittle import InformationIntegral, WhittleLikelihood
+from mcsim.kernels.whittle import BandedLikelihood, InformationIntegral, WhittleLikelihood
 from mcsim.processes.quadrature import frequency_rule
 
 
@@ -78,6 +78,11 @@ class Whittle(AnyModelOptions):
             bounds, limit = self.coordinates.bounds, self.max_iterations
             return uncompiled.minimise(objective, data, starts, bounds, free, limit)
         problem = _likelihood(self.family, self.aliases, sample.n, kept.tobytes())
+        is_smooth = self.family.seasons == 1 and kept.all()
+        if is_smooth and bands.PAYS_FROM <= len(kept) <= bands.PAYS_UNTIL and free.sum() > 1:
+            banded = _banded(self.family, self.aliases, sample.n), bands.fine(len(kept)).means(data)
+            bounds, limit = self.coordinates.bounds, self.max_iterations
+            return bands.minimise_in_stages(banded, (problem, data), starts, bounds, free, limit)
         return self._minimise(problem, data, starts, free)
 
     def _uncertainty(self, solutions: Solutions, sample: Sample, truth: Truth) -> Uncertainty:
@@ -119,6 +124,13 @@ def _kept_frequencies(n: int, period: int, reach: int, dummy_period: int) -> Fla
 def _likelihood(family: Family, aliases: int | None, n: int, kept: bytes) -> WhittleLikelihood:
     frequencies = fourier_frequencies(n, len(kept))[np.frombuffer(kept, bool)]
     return WhittleLikelihood(family.spectrum_model(frequencies, aliases))
+
+
+@lru_cache(maxsize=4)
+def _banded(family: Family, aliases: int | None, n: int) -> BandedLikelihood:
+    fine = bands.fine((n - 1) // 2)
+    model = family.spectrum_model(2 * np.pi / n * fine.positions, aliases)
+    return BandedLikelihood(model, fine.shares)
 
 
 @lru_cache(maxsize=4)

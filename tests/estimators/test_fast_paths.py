@@ -5,6 +5,7 @@ import pytest
 from scipy import linalg, optimize, signal
 
 import mcsim
+from mcsim.estimators import bands
 from mcsim.kernels import line
 from mcsim.processes.polynomials import difference_weights
 
@@ -74,6 +75,16 @@ def test_fractional_noise_reaches_the_dense_optimum_on_both_sides_of_the_crossov
     assert fit.loglik == pytest.approx(-dense.fun, rel=1e-8)
 
 
+@pytest.mark.parametrize("ar", [[0.5, 0.2], [1.0, -0.995]], ids=["smooth", "sharp peak"])
+def test_a_search_on_bands_ends_where_one_on_all_frequencies_does(ar, monkeypatch):
+    y = mcsim.ARFIMA(0.2, ar).simulate(4000, 10, rng=2)
+    quick = mcsim.fit(y, "whittle", ar=2)
+    monkeypatch.setattr(bands, "PAYS_FROM", 10**9)
+    whole = mcsim.fit(y, "whittle", ar=2)
+    for name in ("d", "ar1", "ar2"):
+        np.testing.assert_allclose(quick.params[name], whole.params[name], atol=1e-6)
+
+
 def test_screened_starts_find_the_best_optimum_of_the_full_search():
     rng = np.random.default_rng(5)
     for _ in range(25):
@@ -86,6 +97,7 @@ def test_screened_starts_find_the_best_optimum_of_the_full_search():
     ("method", "n", "options"),
     [
         ("exact_ml", 2500, {}),
+        ("whittle", 3100, {"ar": 1}),
         ("exact_local_whittle", 301, {}),
         ("exact_local_whittle", 301, {"two_step": True}),
     ],
