@@ -8,12 +8,13 @@ for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 
 
 def main() -> int:
-    from benchmarks import kernels, peers, pool, r_calls, release, runs, scaling
+    from benchmarks import dense, kernels, peers, pool, r_calls, release, runs, scaling
     from mcsim.api.provenance import processor
 
     parts = {
         "release": release,
         "peers": peers,
+        "dense": dense,
         "kernels": kernels,
         "scaling": scaling,
         "runs": runs,

@@ -48,7 +48,7 @@ def _cases() -> Iterator[Case]:
             f"(1,d,0), a trend and a regressor, n = {n:,}",
             mcsim.ARFIMA(0.3, [-0.5]).simulate(n, _BATCH, rng=0),
             {"ar": 1, "regressors": ["trend", other]},
-            lambda x: mcsim.ARFIMA(x[0], x[1:]),
+            lambda x: mcsim.ARFIMA(x[0], [x[1]]),
             [_STATIONARY, (-0.99, 0.99)],
             np.column_stack([np.ones(n), np.arange(n) / n, other]),
         )

@@ -10,9 +10,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import llvmlite.binding as llvm
-from numba.core.codegen import CPUCodegen, JITCodeLibrary
-
-_HAS_PASS_BUILDER = hasattr(CPUCodegen, "_pass_builder")  # from numba 0.62
+from numba.core.codegen import JITCodeLibrary
 
 
 class _NoEngine:
@@ -26,9 +24,6 @@ class _Library(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         """Only tidy up: the program is optimised as a whole."""
         module.data_layout = self._codegen._data_layout
-        if not _HAS_PASS_BUILDER:
-            super()._optimize_functions(module)
-            return
         for function in module.functions:
             if not function.is_declaration:
                 passes = llvm.create_new_function_pass_manager()
@@ -100,10 +95,7 @@ class Program(_Library):
         super().finalize()
 
     def _optimize_final_module(self) -> None:
-        if not _HAS_PASS_BUILDER:
-            super()._optimize_final_module()
-            return
-        passes, builder = self._codegen._module_pass_manager(opt=2)
+        passes, builder = self._codegen._module_pass_manager(opt=3)
         passes.run(self._final_module, builder)
 
 
