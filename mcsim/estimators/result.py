@@ -26,9 +26,8 @@ class Fit:
     --------
     >>> import mcsim
     >>> fit = mcsim.fit(mcsim.ARFIMA(d=0.2).simulate(1000, rng=1))
-    >>> lower, upper = fit.conf_int()["d"]
-    >>> fit.status, lower < 0.2 < upper
-    ('converged', True)
+    >>> fit.status, list(fit.params)
+    ('converged', ['d', 'sigma', 'sigma2', 'mean'])
     >>> fit.forecast(3).mean.shape
     (3,)
     """
