@@ -6,6 +6,8 @@ What a user's function returns is known only once it has run, so a misspelt name
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from mcsim.analysis import targets
 from mcsim.measures.statistics import Draws
 from mcsim.registry.experiment import Experiment
@@ -74,6 +76,11 @@ class Omissions:
             yield (
                 f"{name} returns limits for {target}, which has no true value and so no coverage. "
                 "Name them NAME_lower and NAME_upper, after the estimate."
+            )
+        if draws.pvalue is not None and set(np.unique(draws.pvalue[:1000])) == {0, 1}:
+            yield (
+                f"The p-values of {target} from {name} are all 0 or 1. If they are decisions, its "
+                "rejection rate is reversed: return the p-value itself."
             )
         if has_limits and not has_error:
             for statistic, section in self._asked.items():

@@ -142,6 +142,11 @@ class ImportedRows:
         self._refuse(se < 0, f"a negative standard error in {roles.se!r}")
         self._refuse(lower > upper, f"{roles.lower!r} above {roles.upper!r}")
         self._refuse((p < 0) | (p > 1), f"a p-value outside 0 to 1 in {roles.pvalue!r}")
+        if len(p) > 1 and set(np.unique(p[~np.isnan(p)])) == {0, 1}:
+            raise InputError(
+                f"{roles.pvalue!r} holds only 0 and 1, so it looks like decisions, not p-values. "
+                "Give it as the estimate: its mean is the rejection rate."
+            )
         for part in {"_se", "_lower", "_upper"} & numbers.keys():
             bad = ~np.isfinite(numbers[part]) if part == "_se" else np.isnan(numbers[part])
             if (bad := bad & np.isfinite(numbers.get("", 0.0))).any():

@@ -151,8 +151,13 @@ def _fitted_root(
     critical = special.ndtri((1 + level) / 2)
     to_residuals = np.eye(len(xs)) - np.vander(shares, terms) @ to_coefficients
     misfit = np.abs(to_residuals @ gaps)
-    if ((misfit > _MISFIT * errors(to_residuals)) & (misfit > error[i] / 2 + 1e-12)).any():
-        z = _standardised(gaps, np.sqrt(np.diag(covariance))) * np.sign(curve[i + 1] - curve[i])
+    z = _standardised(gaps, np.sqrt(np.diag(covariance))) * np.sign(curve[i + 1] - curve[i])
+    # A parabola fits any three points, and whole numbers may lie too far apart to trust it.
+    is_coarse = len(xs) <= terms and np.abs(z).max() > 3 * _FAR
+    if (
+        is_coarse
+        or ((misfit > _MISFIT * errors(to_residuals)) & (misfit > error[i] / 2 + 1e-12)).any()
+    ):
         lower = max((x for x, each in zip(xs, z, strict=True) if each < -critical), default=xs[0])
         beyond = (x for x, each in zip(xs, z, strict=True) if each > critical and x > lower)
         upper = min(beyond, default=xs[-1])

@@ -196,7 +196,7 @@ def answer(
     remarks = [str(each) for each in trials.run.notices]
     if not root.is_smooth:
         remarks.append(
-            f"{question.statistic} is not smooth here, so the interval is the nearest pair of "
+            f"{question.statistic} changes too fast here, so the interval is the nearest pair of "
             "points on either side of the value."
         )
     if root.lower == span.low or root.upper == span.high:

@@ -2,6 +2,7 @@
 
 import ast
 import itertools
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -19,6 +20,7 @@ from mcsim.registry.statistic_options import estimator_names, tabulated
 
 # A number of the summary: its cell's label, estimator, target and statistic.
 Key = tuple[str, str, str, str]
+_NUMBER = re.compile(r"(?:(?<!\w)-)?\d+(?:\.\d+)?")
 
 
 @dataclass(frozen=True)
@@ -171,5 +173,7 @@ def _previous(name: str, cell: Cell, group: Sequence[Cell]) -> Any:
     levels = list(dict.fromkeys(_level(other.factors.get(name, 0)) for other in group))
     if all(isinstance(level, float) for level in levels):
         levels.sort()
+    elif len({_NUMBER.sub("0", str(level), count=1) for level in levels}) == 1 < len(levels):
+        levels.sort(key=lambda level: float(_NUMBER.findall(level)[0]))  # "n=20", "n=100"
     position = levels.index(_level(cell.factors.get(name, 0)))
     return levels[position - 1] if position else None

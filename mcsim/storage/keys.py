@@ -3,6 +3,7 @@
 import hashlib
 import platform
 import re
+import sys
 from functools import cache
 from importlib import metadata
 from typing import Any
@@ -24,12 +25,17 @@ _COMPUTING = (
 )
 
 
+def _version(library: str) -> str:
+    """That of the loaded module, which may be older than the one on disk. Nothing is imported."""
+    return str(getattr(sys.modules.get(library), "__version__", None) or metadata.version(library))
+
+
 @cache
 def numerical_stack() -> dict[str, str]:
     """What must agree between a stored chunk and a new one, and between client and workers."""
     return {
         "mcsim code": source_digest(*_COMPUTING),
-        **{name: metadata.version(name) for name in ("numpy", "scipy", "numba")},
+        **{name: _version(name) for name in ("numpy", "scipy", "numba")},
         "python": ".".join(platform.python_version_tuple()[:2]),
     }
 

@@ -25,10 +25,10 @@ def test_welch_holds_its_size_where_student_does_not(quick):
     assert value(result, "rejection_rate", estimator="Welch", **cell) < 0.12
 
 
-def test_exact_ml_covers_under_long_memory_and_least_squares_does_not(quick):
+def test_the_likelihood_covers_under_long_memory_and_least_squares_does_not(quick):
     result = quick(EXAMPLES / "regression", options={"reps": 60})
     assert value(result, "coverage", d=0.4, estimator="least_squares") < 0.6
-    assert value(result, "coverage", d=0.4, estimator="exact_ml") > 0.8
+    assert value(result, "coverage", d=0.4, estimator="modified_profile") > 0.8
 
 
 def test_fracdiff_is_close_to_exact_ml(quick):

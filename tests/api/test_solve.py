@@ -111,3 +111,14 @@ def test_the_interval_holds_its_level(curve, spread, span, goal, answer, shared)
         root = find_root(measure, span, goal, 0.95, "it")
         covered.append(root.lower <= answer <= root.upper)
     assert 0.92 <= np.mean(covered) <= 0.98
+
+
+def test_whole_numbers_that_lie_far_apart_give_no_tight_interval():
+    def power(points):
+        values = np.array([stats.norm.cdf(5 * effect - 1.96) for effect in points])
+        return values, np.diag(
+            np.maximum(values * (1 - values), 1e-3) / 1000 / list(points.values())
+        )
+
+    root = find_root(power, Range(0, 2, is_whole=True), 0.8, 0.95, "power")
+    assert root.lower < 0.56 < root.upper and not root.is_smooth

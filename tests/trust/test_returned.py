@@ -91,6 +91,7 @@ def test_one_sided_and_transformed_intervals_have_their_coverage(quick):
     [
         ({"targets": {"square": "(mu - 1) ** 2"}}, "no coverage for square"),
         ({"targets": {"double": "2 * mew"}}, "targets.double is not computed"),
+        ({"tests": {"t": lambda x: {"pvalue": x[0] > 1}}}, "all 0 or 1"),
         ({"truth": {"mew": 1}}, "truth.mew is not used"),
         (
             {"statistics": {"half": {"statistic": "coverage", "level": 0.5}}},
