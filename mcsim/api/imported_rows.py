@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from mcsim import limits, status
-from mcsim.api.imported_table import NamedColumns
 from mcsim.arrays import Flags, Floats, Integers
 from mcsim.data.fields import MISSING_MARKERS, Kind, kind_of, quoted
+from mcsim.data.imported_table import NamedColumns
 from mcsim.errors import InputError
 from mcsim.notices import Notice
 from mcsim.registry.design import check_factor_name

@@ -13,12 +13,12 @@ import pandas as pd
 from mcsim import checks
 from mcsim.analysis import summary as analysis
 from mcsim.api.imported_rows import ImportedRows, Roles, factor_name
-from mcsim.api.imported_table import NamedColumns, frame_columns, read_columns
 from mcsim.api.origin import restate_origin
 from mcsim.api.result import Result
 from mcsim.api.storing import store_run, write_plan
 from mcsim.api.studies import PathLike, as_written
 from mcsim.api.telling import kept, require_sound
+from mcsim.data.imported_table import NamedColumns, frame_columns, read_columns
 from mcsim.errors import InputError, located, unknown
 from mcsim.files import require_writable
 from mcsim.notices import Notice, notice
