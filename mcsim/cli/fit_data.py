@@ -1,5 +1,6 @@
 """Reading what `mcsim fit` fits: the series, its dates, its regressors and its times."""
 
+import dataclasses
 from argparse import Namespace
 from dataclasses import dataclass
 from typing import Any
@@ -19,7 +20,7 @@ class FitData:
     name: str
     series: Any
     options: dict[str, Any]  # of the method, from the file's other columns
-    future: dict[str, Floats] | None  # the regressors over the forecast
+    future: dict[str, Any] | None  # the regressors over the forecast
 
 
 def read(arguments: Namespace, gap_remedy: str | None) -> FitData:
@@ -41,6 +42,11 @@ def read(arguments: Namespace, gap_remedy: str | None) -> FitData:
             f"{path}: the forecast needs the next {arguments.forecast} value(s) of "
             f"{', '.join(future)}. Add those rows to the file, and leave {series.name} empty there."
         )
+    if series.times is not None and not arguments.times:  # So that a skipped date is noticed.
+        future = {
+            name: dataclasses.replace(series, values=x).to_pandas().iloc[stop:]
+            for name, x in columns.items()
+        }
     options: dict[str, Any] = {}
     if names:
         options["regressors"] = [*words, {name: x[:stop] for name, x in columns.items()}]

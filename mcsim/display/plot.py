@@ -11,8 +11,9 @@ from scipy import special
 
 from mcsim import canvas, checks, limits
 from mcsim.arrays import Floats
+from mcsim.data import indexes
 from mcsim.errors import InputError
-from mcsim.estimators import Fit, dates
+from mcsim.estimators import Fit
 from mcsim.estimators.fitted_series import FittedSeries
 
 _MOST_LAGS, _MOST_DOTS = 40, 2000
@@ -67,7 +68,7 @@ def plot_fit(fit: Fit, steps: int = 0, regressors: Any = None) -> Figure:
 
 
 def _plottable(labels: Any) -> Any:
-    if not dates.is_dated(labels):
+    if not indexes.is_dated(labels):
         return labels.to_numpy(float)
     return (
         (labels.to_timestamp() if hasattr(labels, "to_timestamp") else labels)
@@ -82,7 +83,7 @@ def _times(fit: Fit) -> Any:
     if irregular is not None:
         return irregular
     index = observed.index
-    is_time = index is not None and (dates.is_dated(index) or index.dtype.kind in "iuf")
+    is_time = index is not None and (indexes.is_dated(index) or index.dtype.kind in "iuf")
     if is_time and index.is_monotonic_increasing:
         return _plottable(index)
     return np.arange(1.0, observed.values.shape[1] + 1)

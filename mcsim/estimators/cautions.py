@@ -40,6 +40,10 @@ WEAK_GARCH = (
     "The ARCH effect is too weak for this sample to pin down omega and beta, so their intervals "
     'cover too rarely. Use conf_int(method="profile"), which does somewhat better, or beta = 0.'
 )
+IGNORED_TREND = (
+    "The series has a trend. This taper keeps it out of d, but not out of the mean, residuals and "
+    'forecasts. Add regressors = "trend".'
+)
 LOST_CHANGES = "This method discards every change across a gap. exact_ml keeps them."
 LEAKAGE = 'The jump between the two ends biases the periodogram. Use taper = "cosine", or exact_ml.'
 SHORT_MEMORY = (

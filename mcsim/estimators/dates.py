@@ -5,23 +5,19 @@ from typing import Any
 import numpy as np
 
 from mcsim.arrays import Integers
+from mcsim.data import indexes
 from mcsim.errors import InputError
 
 
-def is_dated(index: Any) -> bool:
-    return getattr(index, "inferred_type", "") in ("datetime64", "datetime", "date", "period")
-
-
-def arrange(index: Any, takes_gaps: bool) -> tuple[Any, Integers | None, list[str]]:
+def arrange(
+    index: Any, takes_gaps: bool, is_seasonal: bool = False
+) -> tuple[Any, Integers | None, list[str]]:
     """The index in time order, each entry's old place (-1 if it is new), and what to say."""
-    import pandas as pd
-
-    if not is_dated(index):
-        return index, None, []
+    index = indexes.with_dates(index)
+    if not indexes.is_dated(index):
+        return index, None, _doubts(index) if indexes.counts_time(index) else []
     if index.hasnans:
         raise InputError(f"value {np.argmax(index.isna()) + 1} has no date. Give it one.")
-    if index.dtype == object:
-        index = pd.to_datetime(index, utc=getattr(index[0], "tzinfo", None) is not None)
     rows, notes = None, []
     if not index.is_monotonic_increasing:
         if not index.is_unique:
@@ -32,7 +28,10 @@ def arrange(index: Any, takes_gaps: bool) -> tuple[Any, Integers | None, list[st
     if not index.is_unique:
         return index, rows, [*notes, "Some dates repeat. Each value counts as one step."]
     calendar = _calendar(index)
-    if calendar is None or len(calendar) == len(index) or _is_trading(index, calendar):
+    if calendar is None or len(calendar) == len(index):
+        return index, rows, notes
+    # A holiday is no gap, except that it would shift the days of a weekly season.
+    if _is_trading(index, calendar) and not (is_seasonal and _is_business_days(calendar)):
         return index, rows, notes
     skipped = f"The dates skip {len(calendar) - len(index):,} period(s)"
     if not takes_gaps:
@@ -40,6 +39,57 @@ def arrange(index: Any, takes_gaps: bool) -> tuple[Any, Integers | None, list[st
     places = index.get_indexer(calendar)
     rows = places if rows is None else np.where(places < 0, -1, rows[places])
     return calendar, rows, [*notes, f"{skipped}, which count as missing values."]
+
+
+def _doubts(index: Any) -> list[str]:
+    """Numbers may be the rows of a table that was reversed or thinned, so nothing is moved."""
+    steps = np.diff(index.to_numpy(float))
+    if (steps < 0).any():
+        return [
+            "The index looks like times, and does not rise. The values were fitted in the order "
+            "given; if that is not oldest first, use series.sort_index()."
+        ]
+    if (steps > 1.5 * np.median(steps)).any():
+        return [
+            "The index looks like times, and skips some. The values were fitted as consecutive; "
+            "reindex the series to make the others missing values."
+        ]
+    return []
+
+
+def _is_business_days(calendar: Any) -> bool:
+    return getattr(calendar, "freqstr", None) == "B"
+
+
+def places(labels: Any, wanted: Any) -> Integers:
+    """Where each wanted label is among `labels`, or -1. A timestamp matches its period."""
+    if hasattr(wanted, "to_timestamp") and hasattr(labels, "to_period"):
+        labels = labels.tz_localize(None).to_period(wanted.freq)
+    elif hasattr(labels, "to_timestamp") and hasattr(wanted, "to_period"):
+        wanted = wanted.tz_localize(None).to_period(labels.freq)
+    if not labels.is_unique:
+        raise InputError("the regressors have several rows for one date. Keep one for each.")
+    return np.asarray(labels.get_indexer(wanted))
+
+
+def places_ahead(labels: Any, index: Any, steps: int) -> Integers | None:
+    """The rows of a forecast's regressors, by their labels; None to take them by position."""
+    is_dated = indexes.is_dated(labels) and indexes.is_dated(index)
+    if not (is_dated or (indexes.counts_time(index) and not indexes.is_default(labels))):
+        return None
+    wanted = following(index, steps)
+    rows = None if wanted is None else places(labels, wanted)
+    if rows is not None and (rows >= 0).all():
+        return rows
+    # Holidays and irregular dates cannot be foreseen, so there the next rows will do.
+    if is_dated and (wanted is None or _is_business_days(wanted)) and labels.dtype == index.dtype:
+        later = np.array([row for row in np.argsort(labels) if labels[row] > index[-1]][:steps])
+        if len(later) == steps and (wanted is None or (labels[later[-1]] - wanted[-1]).days < 15):
+            return later
+    if wanted is None and not is_dated:
+        return None
+    lacking = "the forecast's dates" if rows is None else wanted[int(np.argmax(rows < 0))]
+    raise InputError(f"the future regressors have no row for {lacking}. Add it.")
 
 
 def following(index: Any, steps: int) -> Any:

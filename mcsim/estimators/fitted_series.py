@@ -126,7 +126,8 @@ class FittedSeries:
 
     def forecast(self, steps: int, level: float, regressors: Any) -> Forecast:
         observed, lost = self._record.observed, self._differencing.lost
-        future = self._terms.regressors.ahead(regressors, steps)
+        index = observed.index if self._family.times is None else None
+        future = self._terms.regressors.ahead(regressors, steps, index)
         # Values that were dropped from the end are forecast too, and then left out.
         means, covariance = self.predictor.forecast(observed.dropped_at_end + steps)
         means[0] += self.centre

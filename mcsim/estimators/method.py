@@ -27,7 +27,8 @@ class Method(Specification):
 
         `thorough` asks for several starts, unless the options give their number.
         """
-        observed = observe(sample, self.takes_gaps, obeys_dates=self.family.times is None)
+        is_seasonal = self.family.seasons > 1 or self.terms.dummy_period > 0
+        observed = observe(sample, self.takes_gaps, self.family.times is None, is_seasonal)
         return Fit(self.record(observed, truth, thorough))
 
     def record(self, observed: Observed, truth: Truth, thorough: bool) -> Record:

@@ -37,14 +37,16 @@ class Observed:
         return np.pad(values, widths, constant_values=np.nan) if any(ends) else values
 
 
-def observe(series: Any, takes_gaps: bool, obeys_dates: bool = True) -> Observed:
+def observe(
+    series: Any, takes_gaps: bool, obeys_dates: bool = True, is_seasonal: bool = False
+) -> Observed:
     """Put a dated series in order. Drop missing ends, unless the method takes gaps."""
     values, rows = as_series(series), None
     notes: list[str] = []
     is_labelled = hasattr(series, "iloc") and values.ndim == 1
     index = series.index if is_labelled else None
     if index is not None and obeys_dates:
-        index, rows, notes = dates.arrange(index, takes_gaps)
+        index, rows, notes = dates.arrange(index, takes_gaps, is_seasonal)
         values = values if rows is None else np.where(rows < 0, np.nan, values[rows])
     table = np.array(values, ndmin=2, order="C")  # A copy: the caller may reuse its array.
     span = slice(0, table.shape[1])

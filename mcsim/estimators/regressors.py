@@ -11,6 +11,7 @@ from pydantic import PlainSerializer, PlainValidator
 
 from mcsim import limits
 from mcsim.arrays import Floats
+from mcsim.data import indexes
 from mcsim.errors import InputError, unknown
 from mcsim.estimators import dates
 from mcsim.estimators.observed import Observed
@@ -46,11 +47,15 @@ class Regressors:
                 )
 
     def _shares_labels(self, index: Any) -> bool:
-        if self.index is None or index is None or not index.is_unique:
+        """Row numbers, and labels of unlike kinds, say nothing about which rows belong together."""
+        own = self.index
+        if own is None or index is None or not index.is_unique:
             return False
-        if dates.is_dated(index) and dates.is_dated(self.index):
-            return True
-        return len(index) == len(self.index) and bool(index.isin(self.index).all())
+        if indexes.is_dated(index) or indexes.is_dated(own):
+            return indexes.is_dated(index) and indexes.is_dated(own)
+        if indexes.is_default(index) or indexes.is_default(own):
+            return len(index) == len(own) and bool(index.isin(own).all())
+        return True
 
     def beside(self, observed: Observed) -> Floats:
         """The user's columns as rows, matched to the series by label or else by position."""
@@ -58,7 +63,7 @@ class Regressors:
         if not self.columns:
             return np.empty((0, n))
         if self._shares_labels(observed.index):
-            rows = self.index.get_indexer(observed.index)
+            rows = dates.places(self.index, observed.index)
         else:
             self.require_length(n if rows is None else int((rows >= 0).sum()))
         table = np.array(list(self.columns.values()))
@@ -69,15 +74,15 @@ class Regressors:
         for name, column in zip(self.columns, table, strict=True):
             if (bad := needed & ~np.isfinite(column)).any():
                 first = int(np.argmax(bad))
-                place = observed.index[first] if dates.is_dated(observed.index) else first + 1
+                place = observed.index[first] if self._shares_labels(observed.index) else first + 1
                 raise InputError(
                     f"the regressor {name} has {bad.sum():,} missing or infinite value(s), first "
                     f"at {place}. Fill them in, or mark the series as missing there."
                 )
         return np.where(np.isfinite(table), table, 0.0)
 
-    def ahead(self, given: Any, steps: int) -> Floats:
-        """The user's columns over a forecast, as rows. Named ones are matched by name."""
+    def ahead(self, given: Any, steps: int, index: Any) -> Floats:
+        """The user's columns over a forecast, as rows. They are matched by name and by date."""
         names = list(self.columns)
         if given is None and names:
             raise InputError(
@@ -88,6 +93,10 @@ class Regressors:
             isinstance(item, numbers.Real) for item in (given if np.iterable(given) else [given])
         )
         future = parse(np.reshape(given, (1, -1)) if is_flat and steps == 1 else given)
+        if names and future.index is not None and index is not None:
+            rows = dates.places_ahead(future.index, index, steps)
+            if rows is not None:
+                future = Regressors(columns={k: x[rows] for k, x in future.columns.items()})
         if future.columns and not names:
             raise InputError("this fit has no columns of regressors. Drop regressors.")
         if list(future.columns) == _default_names(len(names)):
@@ -115,10 +124,10 @@ def parse(given: Any) -> Regressors:
     columns: dict[str, Floats] = {}
     for item in given if is_mixture else [given]:
         if not isinstance(item, str):
-            if hasattr(item, "iloc") and item.index.is_unique:
-                if index is not None and not index.equals(item.index):
+            for own in _indexes_of(item):
+                if index is not None and not index.equals(own):
                     raise InputError("the regressors' indexes differ. Join them in one frame.")
-                index = item.index
+                index = own
             for name, column in _named_columns(item, len(columns)):
                 if name in columns:
                     raise InputError(f"two regressors are named {name}. Rename one.")
@@ -134,6 +143,12 @@ def parse(given: Any) -> Regressors:
     if len({len(column) for column in columns.values()}) > 1:
         raise InputError("the regressors differ in length. Give each one row for each value.")
     return Regressors(trend, seasonal, columns, index)
+
+
+def _indexes_of(item: Any) -> list[Any]:
+    parts = item.values() if isinstance(item, Mapping) else [item]
+    labelled = [part for part in parts if hasattr(part, "iloc") and part.index.is_unique]
+    return [indexes.with_dates(part.index) for part in labelled]
 
 
 def _default_names(count: int, before: int = 0) -> list[str]:
@@ -162,6 +177,8 @@ def _named_columns(item: Any, before: int) -> list[tuple[str, Floats]]:
 
 
 def _numbers(what: str, values: Any) -> Floats:
+    if str(getattr(values, "dtype", "")) == "category":
+        raise InputError(f"{what} is categorical. Pass pandas.get_dummies(..., drop_first=True).")
     if getattr(getattr(values, "dtype", None), "kind", "f") in "cmM":
         raise InputError(f"{what} must hold real numbers, not dates or complex numbers.")
     try:

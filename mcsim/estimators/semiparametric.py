@@ -72,6 +72,16 @@ class Tapered(Semiparametric):
             return super()._least(n)
         return max(2 * self._bandwidth(n) + 3, 16)
 
+    def cautions(self, sample: Sample, estimates: Estimates) -> Iterator[Caution]:
+        yield from super().cautions(sample, estimates)
+        if self.taper != "none":
+            t, values = np.arange(sample.n) - (sample.n - 1) / 2, sample.values
+            explained = (values * t).sum(axis=1) ** 2 / (t @ t * sample.n * values.var(axis=1))
+            # Memory alone lets a line explain a share of about n^(2d - 1).
+            d = estimates.params["d"] - self.differences
+            is_steep = explained > np.minimum(8 * sample.n ** (2 * d - 1), 0.7)
+            yield Caution(cautions.IGNORED_TREND, is_steep & (d < 0.6))
+
     def _ordinates(self, sample: Sample) -> Ordinates:
         m = self._bandwidth(sample.n)
         if self.taper == "hurvich_chen":

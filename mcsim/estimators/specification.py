@@ -37,7 +37,7 @@ LATE_OPTIONS = frozenset(
         "distribution",
     }
 )
-_PARAMETER_STEMS = (*ORDERS, "d", "ds", "sigma", "omega")
+_PARAMETER_STEMS = (*ORDERS, "d", "ds", "sigma", "omega", "df")
 _TAKEN_NAMES = ("mean", "drift", "status", "message", "caution", "replication", "warnings")
 
 

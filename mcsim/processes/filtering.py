@@ -7,6 +7,7 @@ import numpy as np
 
 from mcsim import checks, limits
 from mcsim.arrays import Floats
+from mcsim.data import indexes
 from mcsim.errors import InputError
 from mcsim.processes.polynomials import convolve, difference_weights
 
@@ -97,8 +98,17 @@ def _along_time(series: Any, apply: Callable[[Floats], Floats]) -> Floats:
     if values.ndim == 0 or values.size == 0:
         raise InputError("the series must be a non-empty array of finite numbers.")
     is_labelled, order = hasattr(series, "iloc"), np.arange(len(values))
-    if is_labelled and series.index.inferred_type in ("datetime64", "datetime", "date", "period"):
-        order = np.argsort(series.index, kind="stable")
+    if is_labelled:
+        index = indexes.with_dates(series.index)
+        if indexes.is_dated(index):
+            order = np.argsort(index, kind="stable")
+        elif indexes.counts_time(index) and not index.is_monotonic_increasing:
+            raise InputError(
+                "the index looks like times, and does not rise. Use series.sort_index(), or "
+                "series.to_numpy() to keep this order."
+            )
+    elif values.ndim == 2 and values.shape[1] == 1 < len(values):
+        raise InputError("each row of a 2-D array is a series. Pass this column as a 1-D array.")
     rows = values[order].T if is_labelled else values
     missing = np.isnan(rows)
     before = np.logical_and.accumulate(missing, axis=-1)

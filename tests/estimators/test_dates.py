@@ -94,3 +94,63 @@ def test_the_command_line_forecasts_with_dates_regressors_and_the_original_scale
     )
     assert "original scale" in cli(*words, 2)[1] and "next 3 value(s) of price" in cli(*words, 3)[2]
     assert mcsim.data.read_series(str(Path("y.csv")), "price").to_pandas().index[0] == dates[0]
+
+
+@pytest.mark.parametrize("kind", ["month ends", "periods", "years"])
+def test_regressors_are_matched_by_label_in_fits_and_forecasts(kind):
+    labels = pd.Index(np.arange(1900, 2022)) if kind == "years" else CALENDARS[kind]
+    x = pd.Series(np.random.default_rng(0).normal(size=122), labels)
+    y, plain = pd.Series(Y, labels[:120]), fit(Y, regressors=x.to_numpy()[:120])
+    labelled, expected = (
+        fit(y, regressors={"x1": x[::-1]}),
+        plain.forecast(2, 0.95, x.to_numpy()[120:]),
+    )
+    assert labelled.params == plain.params
+    for future in (x, x.iloc[120:][::-1]):
+        assert (labelled.forecast(2, regressors=future).mean == expected.mean).all()
+    with pytest.raises(mcsim.InputError, match="no row for"):
+        labelled.forecast(2, regressors=x.iloc[:2])
+    with pytest.raises(mcsim.InputError, match="1 missing"):
+        fit(y, regressors={"x": x.iloc[1:121]})
+
+
+def test_other_kinds_of_index():
+    months, x = CALENDARS["month ends"][:120], np.random.default_rng(0).normal(size=120)
+    expected = fit(Y, regressors=x).params
+    texts = pd.Series(Y, months.strftime("%Y-%m-%d"))[::-1]
+    assert fit(texts, regressors=pd.Series(x, months.to_period("M"))).params == expected
+    np.testing.assert_allclose(mcsim.fracdiff(texts, 1)[::-1][1:], np.diff(Y))
+    years = pd.Series(Y, range(1900, 2020))
+    assert "does not rise" in fit(years[::-1]).message and "skips" in fit(years.drop(1950)).message
+    assert "index" not in fit(years).message + fit(pd.Series(Y)[::-1]).message
+    for refused, message in [
+        (lambda: mcsim.fracdiff(years[::-1], 1), "does not rise"),
+        (lambda: mcsim.fracdiff(Y[:, None], 1), "1-D"),
+        (lambda: fit(Y, regressors=pd.Series(np.arange(120) % 3, dtype="category")), "get_dummies"),
+    ]:
+        with pytest.raises(mcsim.InputError, match=message):
+            refused()
+
+
+def test_a_holiday_does_not_shift_the_days_of_the_week():
+    days = pd.bdate_range("2021-01-04", periods=120)
+    y = pd.Series(np.diff(Y, prepend=100) + 10 * (days.day_of_week == 1), days).drop(days[30])
+    assert mcsim.fit(y, regressors="seasonal:5").params["season2"] == pytest.approx(10, abs=1)
+    assert "skip 1" in mcsim.fit(y, "css", regressors="seasonal:5").message
+
+
+def test_a_taper_that_hides_a_trend_says_so():
+    noise = mcsim.ARFIMA(0.2).simulate(300, size=50, rng=0)
+    for slope, share in ((0.0, 0), (0.04, 1)):
+        fits = mcsim.fit(noise + slope * np.arange(300), "local_whittle", taper="hurvich_chen")
+        assert np.mean(["has a trend" in text for text in fits.message]) == pytest.approx(
+            share, abs=0.1
+        )
+
+
+def test_the_command_line_notices_a_month_missing_from_the_future(cli):
+    x, dates = np.random.default_rng(0).normal(size=122), CALENDARS["month ends"]
+    table = pd.DataFrame({"date": dates, "sales": np.append(Y, [np.nan] * 2), "price": x})
+    table.drop(120).to_csv("y.csv", index=False)
+    status, _, errors = cli("fit", "y.csv", "--column=sales", "--regressors=price", "--forecast=1")
+    assert status == 2 and "no row for 2011-01-31" in errors
