@@ -209,7 +209,7 @@ class _Application:
     def _estimate(self, indices: Sequence[int], thorough: bool = False) -> _Estimated:
         procedure, call, chosen = self._procedure, self._procedure.call, self._samples(indices)
         if procedure.holdout:
-            chosen, following = map(list, zip(*map(samples.split_last, chosen), strict=True))
+            chosen, following = samples.split_last(chosen)
         argument = samples.stacked(chosen) if call.is_batch else chosen[0]
         returned = self._call(call, argument, indices, _ESTIMATOR, thorough)
         if call.action and callable(getattr(returned, "columns", None)):
@@ -264,12 +264,7 @@ class _Application:
     def _instance(self, call: Call, index: int) -> Any:
         if parts := call.parts:
             sample = self._drawn.samples[index - self._drawn.first]
-            values = {
-                key: {str(p.name): samples.part_of(sample, p) for p in part}
-                if isinstance(part, list)
-                else samples.part_of(sample, part)
-                for key, part in parts.items()
-            }
+            values = {key: samples.option_from(sample, value) for key, value in parts.items()}
             return call.instance(self._code[id(call)], {**call.options, **values})
         if id(call) not in self._instances:
             self._instances[id(call)] = call.instance(self._code[id(call)])

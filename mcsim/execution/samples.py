@@ -69,8 +69,24 @@ def part_of(sample: Any, part: Part) -> Any:
     return items[name - 1]
 
 
-def split_last(sample: Any) -> tuple[Any, float]:
-    """A series without its last value, and that value."""
+def option_from(sample: Any, option: Part | list[Any]) -> Any:
+    """A list's parts become one dict, by name, which follows any other items."""
+    if isinstance(option, Part):
+        return part_of(sample, option)
+    parts = {str(p.name): part_of(sample, p) for p in option if isinstance(p, Part)}
+    others = [item for item in option if not isinstance(item, Part)]
+    return [*others, parts] if others else parts
+
+
+def split_last(every: Any) -> tuple[Any, Any]:
+    """Each series without its last value, and those values."""
+    if type(every) is np.ndarray and every.ndim == 2:
+        return np.ascontiguousarray(every[:, :-1]), every[:, -1].astype(float)
+    series, following = zip(*map(_split_last, every), strict=True)
+    return list(series), list(following)
+
+
+def _split_last(sample: Any) -> tuple[Any, float]:
     series = sample.iloc if hasattr(sample, "iloc") else sample
     if isinstance(sample, Mapping) or np.size(series[-1]) != 1:
         raise InputError("holdout needs one series. Choose it with `column`.")

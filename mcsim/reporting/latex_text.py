@@ -59,6 +59,7 @@ def escape(text: str) -> str:
     )
 
 
+@lru_cache(maxsize=2**14)
 def width(text: str) -> float:
     """In ems, roughly. Each command in a formula is taken for one letter."""
     shown = "".join(
