@@ -30,10 +30,20 @@ class Resampling:
 
     def process(self) -> Any:
         model, family = self._model, self._fit.record.method.family
-        if family.times is None:
-            return {"model": model, **family.sampling(self._one.working_params)}
-        factor = np.linalg.cholesky(model.covariance_at(family.times))
-        return lambda rng, n: model.params["mean"] + factor @ rng.standard_normal(n)
+        sampling, times = family.sampling(self._one.working_params), family.times
+        record = self._fit.record
+        has_gaps = np.isnan(record.observed.values[self._row, record.observed.span]).any()
+        if times is None and not has_gaps:
+            return {"model": model, **sampling}
+        factor = None if times is None else np.linalg.cholesky(model.covariance_at(times))
+
+        # Its name, and that it draws one series at a time, decide the samples of a seed.
+        def process(rng: Any, n: int) -> Any:
+            if factor is None:
+                return model.simulate(n, rng=rng, **sampling)
+            return model.params["mean"] + factor @ rng.standard_normal(n)
+
+        return process
 
     def refit(self, with_pivots: bool) -> Callable[[Floats], dict[str, Any]]:
         """A function of a batch of draws, which holds only plain data and so can travel."""

@@ -199,8 +199,8 @@ class Binder:
         if call.action:  # A function gets the whole sample, and picks its parts itself.
             if part := part_named(value):
                 return part
-            if isinstance(value, list) and value and all(map(part_named, value)):
-                return list(map(part_named, value))
+            if isinstance(value, list) and any(map(part_named, value)):
+                return [part_named(item) or item for item in value]
             if isinstance(value, dict) and call.function is None:
                 hint = "number"
             if hint == "text" and value == place.rpartition(".")[2] and value in names:

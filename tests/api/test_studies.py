@@ -223,6 +223,25 @@ def test_the_bootstrap_agrees_with_the_standard_errors(client):
     assert gapped.failures == 0 and gapped.draws["d"].nunique() > 20
 
 
+def test_a_bootstrap_with_gaps_keeps_the_samples_of_the_first_release(client):
+    y = mcsim.ARFIMA(d=0.3).simulate(120, rng=1)
+    y[[5, 40, 41]] = np.nan
+    draws = mcsim.bootstrap(mcsim.fit(y), 3, seed=4, client=client).draws
+    assert list(draws["d"]) == pytest.approx([-0.06923, -0.04008, 0.06168], abs=1e-4)
+
+
+def test_regressors_mix_words_with_parts_of_the_sample(client, tmp_path):
+    def process(rng, n):
+        x = rng.normal(size=n)
+        return {"x": x, "y": 0.5 * np.arange(n) + 2 * x + rng.normal(size=n)}
+
+    method = {"method": "exact_ml", "column": "y", "regressors": ["trend", "sample.x"]}
+    study = mcsim.Study("mixed", process=process, grid={"n": [100]}, estimators={"ml": method})
+    found = mcsim.run(study, reps=10, out=tmp_path, client=client).replications()
+    assert found["x"].mean() == pytest.approx(2, abs=0.15)
+    assert found["trend"].mean() == pytest.approx(0.5, abs=0.01)
+
+
 def test_stored_results_of_format_1_open_whole():
     """This folder was written by the first release. It must never be regenerated."""
     result = mcsim.load(Path(__file__).parents[1] / "fixtures/format-1")
