@@ -79,15 +79,16 @@ def _reachable(own: Sequence[types.ModuleType]) -> list[Any]:
         if type(value) in _LEAVES or id(value) in seen:
             continue
         seen[id(value)] = value
-        if isinstance(value, types.FunctionType):
+        kind = type(value)  # isinstance would run a proxy's own code, which may raise.
+        if issubclass(kind, types.FunctionType):
             waiting += value.__defaults__, value.__kwdefaults__, value.__closure__, value.__dict__
-        elif isinstance(value, type):
+        elif issubclass(kind, type):
             waiting += (
                 [*vars(value).values(), *value.__bases__] if value.__module__ in names else []
             )
-        elif isinstance(value, np.ndarray):
+        elif issubclass(kind, np.ndarray):
             waiting += value.flat if value.dtype == object else []
-        elif not isinstance(value, (*_ALL_KINDS, types.ModuleType, types.FrameType)):
+        elif not issubclass(kind, (*_ALL_KINDS, types.ModuleType, types.FrameType)):
             waiting += gc.get_referents(value)
     return [value for value in seen.values() if issubclass(type(value), _ALL_KINDS)]
 
@@ -112,7 +113,7 @@ def _of_libraries(own: Sequence[types.ModuleType]) -> Iterator[tuple[int, Any]]:
 
 def hold(own: Sequence[types.ModuleType]) -> None:
     """Find the generators of the user's modules, and of the libraries that are loaded."""
-    _held.extend(value for m in own for value in vars(m).values() if isinstance(value, KINDS))
+    _held.extend(v for m in own for v in vars(m).values() if issubclass(type(v), KINDS))
     if (key := tuple(own)) not in _inside:
         _inside[key] = _reachable(own)
     known = {id(generator) for generator in (*_held, *(g for _, g in _held_deeper))}

@@ -134,7 +134,8 @@ def test_generators_that_a_function_holds_are_seeded_for_each_replication(run, t
 
 def test_numba_in_users_code_is_seeded_and_never_stale(run, tmp_path):
     code = """
-import numba, numpy as np, constants
+import numba, numpy as np, constants, weakref
+dead = weakref.proxy(lambda: 0)
 held = np.random.default_rng(0)
 
 @numba.njit(cache=True)
