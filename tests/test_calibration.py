@@ -7,6 +7,8 @@ import mcsim
 from calibration.designs import INTERVALS, README, TESTS
 from calibration.studies import MOST_ERRORS, rates
 
+pytestmark = pytest.mark.slow
+
 REPS = 320
 SLACK = 2.5 * np.sqrt(MOST_ERRORS * (1 - MOST_ERRORS) / REPS)
 SOUND = [

@@ -48,4 +48,4 @@ jobs:
       - name: Regenerate every Table 3 and compare it with results/
         run: python -m mcsim check table3
       # The documentation's examples are for a POSIX shell.
-      - run: python -m pytest -n 2 --dist loadfile --ignore tests/test_docs.py
+      - run: python -m pytest -n 2 --dist loadfile -m "slow or not slow" --ignore tests/test_docs.py

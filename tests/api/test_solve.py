@@ -35,6 +35,7 @@ def solve(client, tmp_path):
     return call
 
 
+@pytest.mark.slow
 def test_the_sample_size_of_a_t_test_and_resuming(solve):
     n = solve(level=0.999, reps=500)
     assert n.lower < 63.77 < n.upper < n.lower + 10
@@ -42,6 +43,7 @@ def test_the_sample_size_of_a_t_test_and_resuming(solve):
     assert again == n and again.result.provenance["timings"]["computed"] == 0
 
 
+@pytest.mark.slow
 def test_a_continuous_factor_in_a_chosen_cell(solve):
     grid = {"n": [20, 40], "effect": [0.5]}
     with pytest.raises(mcsim.InputError, match="--cell 'n=20'"):

@@ -17,6 +17,8 @@ from mcsim.clusters.submissions import Submissions
 from mcsim.hashing import PACKAGE
 from mcsim.storage.locks import locked
 
+pytestmark = pytest.mark.slow
+
 # A job's id is its process group. `$last` is a command's last argument. What the commands print
 # follows each queue's manual.
 PREAMBLE = """#!/bin/bash

@@ -148,7 +148,7 @@ def test_macos_has_neither_affinity_nor_control_groups(tmp_path, monkeypatch):
 @pytest.fixture
 def windows(monkeypatch):
     """Only our own modules are told so."""
-    for module in ("clusters.launch", "storage.files", "storage.locks", "cli.new"):
+    for module in ("clusters.launch", "files", "storage.locks", "cli.new"):
         monkeypatch.setattr(f"mcsim.{module}.sys", types.SimpleNamespace(platform="win32"))
 
 

@@ -8,6 +8,8 @@ import pytest
 from distributed import Security
 from fault_tools import CODE, TOTAL, Dask, copy_of_mcsim, snapshot, wait_for
 
+pytestmark = pytest.mark.slow
+
 
 def test_workers_need_no_files_and_never_run_stale_code(lab, cli, unbroken):
     dask = Dask(lab)

@@ -41,6 +41,7 @@ def run_copy(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_the_cache_is_reused_until_any_kernel_changes_or_it_is_damaged(run_copy, tmp_path):
     assert run_copy() == "compiling 3.0"
     assert run_copy() == "3.0"
