@@ -40,6 +40,9 @@ class Meter:
 
     def update(self, unfinished: int, seconds_left: float | None) -> None:
         done, now = self._total - unfinished, time.monotonic()
+        if seconds_left is not None and done:
+            # Cells timed by a small first chunk look far slower than they are in full batches.
+            seconds_left = min(seconds_left, (now - self._began) * unfinished / done)
         left = (
             "timing" if seconds_left is None else f"{timedelta(seconds=round(seconds_left))} left"
         )

@@ -4,13 +4,14 @@ import heapq
 import itertools
 import time
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from mcsim.clusters.pool import borrowed_pool
-from mcsim.execution import plan
+from mcsim.execution import plan, progress
 from mcsim.execution.dispatch import Dispatcher
 from mcsim.registry.build import Overrides, build_all
 from mcsim.registry.experiment import Draft
@@ -118,3 +119,13 @@ def test_an_adaptive_cluster_is_asked_for_more_workers(client, tmp_path):
         dispatcher.complete(plan.Plan([(experiment, units_of(experiment, tmp_path))]))
     dispatcher.close()
     assert list(tmp_path.rglob("*.parquet"))  # What had come back was stored.
+
+
+def test_the_time_left_is_no_more_than_the_pace_so_far_implies(monkeypatch, capsys):
+    clock = iter([0.0, 20.0, 40.0])
+    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    meter = progress.Meter(1000, visible=True)
+    meter.update(750, 7200.0)
+    meter.update(500, 5.0)
+    first, second = capsys.readouterr().err.splitlines()
+    assert first.endswith("0:01:00 left") and second.endswith("0:00:05 left")
