@@ -84,6 +84,7 @@ tests.t.function = "f.R:t_test"
 
 
 @needs_r
+@pytest.mark.slow
 def test_a_crash_or_a_hang_in_r_costs_one_replication(study, tmp_path):
     r_session.close()
     folder = study('timeout = 3\nestimators.e.function = "f.R:fragile"\n')

@@ -52,6 +52,7 @@ def test_a_continuous_factor_in_a_chosen_cell(solve):
     assert effect.lower < optimize.brentq(lambda e: t_power(40, e) - 0.8, 0.1, 2) < effect.upper
 
 
+@pytest.mark.slow
 def test_points_that_share_their_samples_share_their_error(client, tmp_path):
     """The RMSE is proportional to the weight, so more points add no precision."""
     study = mcsim.Study(

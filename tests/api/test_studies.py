@@ -36,6 +36,7 @@ def test_the_interval_example(run):
     )
 
 
+@pytest.mark.slow
 def test_the_new_estimator_example(run):
     bias = run(EXAMPLES / "new-estimator", reps=100).summary.query(
         "statistic == 'bias' and ar1 == 0"

@@ -23,6 +23,7 @@ def truncated_limit(d, m=14):
     return optimize.minimize_scalar(divergence, bounds=(0.01, 0.49), options={"xatol": 1e-7}).x
 
 
+@pytest.mark.slow
 def test_chan_and_palmas_table_3_means_are_the_large_sample_limits(client, tmp_path):
     summary = mcsim.run("chan/table3", reps=400, client=client, out=tmp_path).summary
     means = summary.query("target == 'd' and statistic == 'mean'")

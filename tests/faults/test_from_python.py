@@ -47,6 +47,7 @@ def test_tasks_in_flight_are_bounded_and_threads_change_no_bit(lab, monkeypatch,
     pd.testing.assert_frame_equal(found, expected, check_exact=True)
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_guard_and_may_be_in_an_event_loop(lab, unbroken):
     (lab.folder / "script.py").write_text(
         "import asyncio, mcsim\n"
@@ -83,6 +84,7 @@ with Client(processes=False, **options, **{LOOPBACK}) as client:
 
 
 @pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="later Pythons are safe to profile")
+@pytest.mark.slow
 def test_dasks_profiler_cannot_deadlock_a_worker(lab):
     """Every garbage collection is put off to the one moment at which it is dangerous."""
     (lab.folder / "script.py").write_text(PROFILED)

@@ -59,6 +59,7 @@ def test_the_cache_is_reused_until_any_kernel_changes_or_it_is_damaged(run_copy,
     assert run_copy() == "compiling 6.0"
 
 
+@pytest.mark.slow
 def test_an_unwritable_cache_falls_back(run_copy, tmp_path):
     blocked = tmp_path / "file"
     blocked.touch()
