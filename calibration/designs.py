@@ -34,9 +34,11 @@ class Design:
 
 NOISE, README = ARFIMA(0.3), ARFIMA(0.3, [0.5])
 PERSISTENT, ANTI = ARFIMA(0.3, [0.9]), ARFIMA(0.2, [-0.5])
+RIDGE, CANCELLING = ARFIMA(0.1, [0.7]), ARFIMA(0.3, [], [-0.6])
 SEASONAL, AIRLINE = SARFIMA(0.1, 0.2, 12), SARFIMA(1, 1, 12, ma=[-0.4], sma=[-0.6])
 GARCH = ARFIMAGARCH(0.2, omega=0.3, alpha=[0.25], beta=[0.45])
 RETURNS = ARFIMAGARCH(omega=0.1, alpha=[0.1], beta=[0.8])
+STRONG = ARFIMAGARCH(omega=0.1, alpha=[0.4], beta=[0.5])
 AR, MA, MONTHLY = {"ar": 1}, {"ma": 1}, {"period": 12}
 ONE_ONE = {"alpha": 1, "beta": 1}
 BOX_JENKINS = MONTHLY | {"ma": 1, "sma": 1, "differences": 1, "seasonal_differences": 1}
@@ -57,6 +59,7 @@ INTERVALS = [
     Design("d = 0.45", ARFIMA(0.45), "exact_ml"),
     Design("d = 0.45", ARFIMA(0.45), "modified_profile"),
     Design("d = 0.45", ARFIMA(0.45), "css", {"centre": "estimate"}),
+    Design("d = 0.45", ARFIMA(0.45), "ar_distance"),
     Design("d = -0.45", ARFIMA(-0.45), "exact_ml"),
     Design("d = -0.45", ARFIMA(-0.45), "whittle"),
     Design("d = -0.45", ARFIMA(-0.45), "css"),
@@ -75,6 +78,10 @@ INTERVALS = [
     Design("d = 0.3, ar1 = 0.9", PERSISTENT, "css", AR),
     Design("d = 0.3, ar1 = 0.9", PERSISTENT, "gph"),
     Design("d = 0.3, ar1 = 0.9", PERSISTENT, "local_whittle"),
+    Design("d = 0.1, ar1 = 0.7", RIDGE, "exact_ml", AR),
+    Design("d = 0.1, ar1 = 0.7", RIDGE, "modified_profile", AR),
+    Design("d = 0.3, ma1 = -0.6", CANCELLING, "exact_ml", MA),
+    Design("d = 0.3, ma1 = -0.6", CANCELLING, "modified_profile", MA),
     Design("ar1 = 0.5", ARFIMA(0, [0.5]), "autoregression", {"m": 1}),
     Design("d = 1.2", ARFIMA(1.2, drift=0.1), "exact_ml", {"differences": 1}),
     Design("d = 1.2", ARFIMA(1.2), "css", {"centre": "estimate"}, from_zero=True),
@@ -111,10 +118,12 @@ INTERVALS = [
     Design(
         "GARCH, heavy tails", GARCH, "garch_ml", ONE_ONE | {"distribution": "t"}, heavy_tails=True
     ),
+    Design("strong GARCH", STRONG, "garch_ml", ONE_ONE | {"memory": "none"}),
     Design("weak GARCH", RETURNS, "garch_ml", ONE_ONE | {"memory": "none"}),
     Design("weak GARCH", RETURNS, "garch_ml", ONE_ONE | {"memory": "none", "intervals": "profile"}),
     Design("d = 0.3", NOISE, "exact_ml", bootstrap=True, sizes=SHORT),
     Design("d = 0.3, ar1 = 0.5", README, "exact_ml", AR, bootstrap=True, sizes=SHORT),
+    Design("d = 0.3, ar1 = 0.5", README, "modified_profile", AR, bootstrap=True, sizes=(100,)),
 ]
 
 

@@ -72,6 +72,30 @@ def precise_arfima_acovf(d, root, multiplicity, lag):
         return float(values[centre + lag])
 
 
+def precise_loglik(d, ar, ma, y):
+    """Of an ARFIMA(1,d,1), by Durbin's recursion in 40 digits. Doubles lose 8 in its corners."""
+    with mpmath.workdps(40):
+        d, terms, n = mpmath.mpf(d), 7000, len(y)
+        values = [mpmath.gamma(1 - 2 * d) / mpmath.gamma(1 - d) ** 2]
+        for h in range(1, terms + n):
+            values.append(values[-1] * (h - 1 + d) / (h - d))
+        centre, values = len(values) - 1, values[:0:-1] + values
+        for _ in range(2):
+            values = [b + ma * a for a, b in zip([0, *values], values, strict=False)]
+            for i in range(1, len(values)):
+                values[i] += ar * values[i - 1]
+            values.reverse()
+        acovf, y = values[centre:], [mpmath.mpf(value) for value in y]
+        weights, variance, squares, logs = [], acovf[0], 0, 0
+        for t in range(n):  # The weights are oldest first.
+            squares += (y[t] - mpmath.fdot(weights, y[:t])) ** 2 / variance
+            logs += mpmath.log(variance)
+            last = (acovf[t + 1] - mpmath.fdot(weights, acovf[1 : t + 1])) / variance
+            weights = [last, *(a - last * b for a, b in zip(weights, weights[::-1], strict=True))]
+            variance *= 1 - last**2
+        return float(-(n * (mpmath.log(2 * mpmath.pi * squares / n) + 1) + logs) / 2)
+
+
 def profile_loglik(covariance, y):
     """The Gaussian log-likelihood at the best scale, and that scale, by a dense Cholesky."""
     seen = np.isfinite(y)

@@ -25,14 +25,17 @@ class Bootstrap:
         A row for each replication: its status and its estimates.
     failures : int
         The replications that could not be fitted.
+    message : str
+        The fit's own cautions, if any. Resampling a doubtful fit does not remove the doubt.
     """
 
     summary: pd.DataFrame
     draws: pd.DataFrame
     failures: int
+    message: str = ""
 
     def __repr__(self) -> str:
-        return str(self.summary)
+        return f"{self.summary}\n{self.message}".rstrip()
 
 
 def bootstrap(
@@ -70,7 +73,7 @@ def bootstrap(
     Returns
     -------
     Bootstrap
-        With ``summary``, ``draws`` and ``failures``.
+        With ``summary``, ``draws``, ``failures`` and ``message``.
     """
     if not isinstance(fit, Fit):
         raise InputError("bootstrap takes the result of mcsim.fit. Fit the series first.")
@@ -105,4 +108,5 @@ def bootstrap(
         else:
             ends = tuple(good[name].quantile([(1 - level) / 2, (1 + level) / 2]))
         summary.loc[name, ["lower", "upper"]] = ends
-    return Bootstrap(summary, pd.concat([table["status"], draws], axis=1), int(failed.sum()))
+    rows = pd.concat([table["status"], draws], axis=1)
+    return Bootstrap(summary, rows, int(failed.sum()), fit.message)

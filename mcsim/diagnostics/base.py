@@ -1,9 +1,10 @@
 """What the tests share."""
 
 from abc import abstractmethod
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
+from pydantic import Field
 from scipy import special
 
 from mcsim.arrays import Floats
@@ -15,6 +16,7 @@ from mcsim.options import Options
 from mcsim.processes import Process
 
 Alternative = Literal["two_sided", "greater", "less"]
+Count = Annotated[int, Field(ge=1, le=10_000)]
 
 
 class Outcome(NamedTuple):
@@ -71,6 +73,10 @@ class Corrected(Diagnostic):
     """corrected = false gives the statistic as its authors printed it, whatever its size."""
 
     corrected: bool = True
+
+
+def default_lags(n: int) -> int:
+    return max(min(n // 5, 20), 1)
 
 
 def chi_squared(statistic: Floats, df: int) -> Outcome:

@@ -6,8 +6,15 @@ import numpy as np
 from pydantic import Field
 
 from mcsim.arrays import Floats
-from mcsim.diagnostics.base import Corrected, Outcome, chi_squared, inverse, n_r_squared
-from mcsim.diagnostics.portmanteau import Count, default_lags
+from mcsim.diagnostics.base import (
+    Corrected,
+    Count,
+    Outcome,
+    chi_squared,
+    default_lags,
+    inverse,
+    n_r_squared,
+)
 from mcsim.errors import InputError
 from mcsim.estimators import Fit
 from mcsim.estimators.garch_ml import GarchMl, expected_information

@@ -1,20 +1,18 @@
 """Tests on the standardised residuals of any fit."""
 
-from typing import Annotated, ClassVar
+from typing import ClassVar
 
 import numpy as np
-from pydantic import Field
 
 from mcsim.arrays import Floats
 from mcsim.diagnostics import power, refitting
-from mcsim.diagnostics.base import Corrected, Outcome, chi_squared
+from mcsim.diagnostics.base import Corrected, Count, Outcome, chi_squared, default_lags
+from mcsim.diagnostics.ling_li import LingLiQ2
 from mcsim.errors import InputError
 from mcsim.estimators import Fit
 from mcsim.estimators.coordinates import stem_of
 from mcsim.kernels.filters import lagged_products
 from mcsim.processes import Process
-
-Count = Annotated[int, Field(ge=1, le=10_000)]
 
 
 def tested_residuals(fit: Fit, corrected: bool) -> Floats:
@@ -60,10 +58,6 @@ def _blank_start(residuals: Floats, fit: Fit) -> None:
         lags += seasons * max(orders["sar"] + orders["sma"], 1)
     is_spoiled = record.sample.scale > 1.5 * innovation
     residuals[is_spoiled, : min(lags, residuals.shape[1] // 4)] = np.nan
-
-
-def default_lags(n: int) -> int:
-    return max(min(n // 5, 20), 1)
 
 
 def _ljung_box(values: Floats, lags: int, corrected: bool) -> Floats:
@@ -113,13 +107,20 @@ class Portmanteau(Corrected):
 
 
 class SquaredPortmanteau(Corrected):
-    """McLeod and Li's test for changing variance: Ljung-Box on the centred squares."""
+    """McLeod and Li's test for changing variance: Ljung-Box on the centred squares.
+
+    Fitting a variance shrinks that statistic, so after garch_ml this is Ling and Li's Q2.
+    """
 
     name: ClassVar[str] = "squared_portmanteau"
 
     df: Count | None = None
 
     def _compute(self, fit: Fit) -> Outcome:
+        if self.corrected and not fit.record.method.family.has_constant_variance:
+            after_garch = LingLiQ2(lags=self.df)
+            after_garch.check(fit.record.method, fit.record.sample.n)
+            return after_garch._compute(fit)
         squares = tested_residuals(fit, self.corrected) ** 2
         df = self.df or default_lags(squares.shape[1])
         statistics = _ljung_box(squares - _mean(squares), df, self.corrected)

@@ -1,6 +1,7 @@
 """Long autoregressions, and Galbraith and Zinde-Walsh's (2001) estimator built on them."""
 
 import math
+from collections.abc import Iterator
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -9,6 +10,8 @@ from pydantic import Field
 from mcsim import limits
 from mcsim.arrays import Flags, Floats
 from mcsim.errors import InputError
+from mcsim.estimators import bias, cautions
+from mcsim.estimators.cautions import Caution
 from mcsim.estimators.coordinates import UNBOUNDED, Block, numbered
 from mcsim.estimators.css import AnyMemory
 from mcsim.estimators.estimates import Estimates, without_likelihood
@@ -76,6 +79,11 @@ class ArDistance(LongAutoregression, AnyMemory):
         m = self._lags(sample.n)
         problem = Distance(self.ar, m, self.count(sample))
         return self._minimise(problem, self._factors(sample, m), starts, free)
+
+    def cautions(self, sample: Sample, estimates: Estimates) -> Iterator[Caution]:
+        yield from super().cautions(sample, estimates)
+        shift = bias.from_truncation(estimates, self.differences, sample.n, self._lags(sample.n))
+        yield Caution(cautions.TRUNCATED, shift > 0.65)
 
 
 class Autoregression(LongAutoregression):

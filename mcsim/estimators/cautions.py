@@ -40,6 +40,14 @@ WEAK_GARCH = (
     "The ARCH effect is too weak for this sample to pin down omega and beta, so their intervals "
     'cover too rarely. Use conf_int(method="profile"), which does somewhat better, or beta = 0.'
 )
+HEAVY_INNOVATIONS = (
+    "The innovations have heavy tails, so the intervals of omega, alpha and beta cover too rarely. "
+    'Use distribution = "t".'
+)
+TRUNCATED = (
+    "For a sample of this size, m lags leave out enough of the model to bias its estimates. Raise "
+    "m, or use exact_ml or css."
+)
 IGNORED_TREND = (
     "The series has a trend. This taper keeps it out of d, but not out of the mean, residuals and "
     'forecasts. Add regressors = "trend".'
@@ -49,6 +57,10 @@ LEAKAGE = 'The jump between the two ends biases the periodogram. Use taper = "co
 SHORT_MEMORY = (
     "The series has short memory that biases d at this bandwidth. Lower m, or model it with "
     "modified_profile."
+)
+PERSISTENT = (
+    "The whole spectrum is as steep as a random walk's, so d is biased by a unit root or by an AR "
+    "root near it. Use differences = 1, or model the root with modified_profile."
 )
 
 

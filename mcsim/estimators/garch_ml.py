@@ -144,10 +144,16 @@ class GarchMl(Conditional):
         yield from super().cautions(sample, estimates)
         if self.beta:
             alpha = [name for name in estimates.estimated if name.startswith("alpha")]
-            ratio = 3.5 if sample.n < 1500 else 2.5  # Errors are more reliable in a long series.
+            ratio = max(4.25 * (500 / sample.n) ** 0.4, 2.5)  # Short series have unreliable errors.
             is_clear = [estimates.params[name] > ratio * estimates.se[name] for name in alpha]
             if alpha:
                 yield Caution(cautions.WEAK_GARCH, ~np.any(is_clear, axis=0))
+        if self.alpha and self.distribution == "normal":
+            squares = self.conditional_errors(sample, estimates)[0] ** 2
+            kurtosis = (squares**2).mean(axis=1) / squares.mean(axis=1) ** 2
+            # Robust errors allow for tails that are only somewhat heavy.
+            limit = 4.6 if self.errors == "robust" else 3.1 + 2.7 * np.sqrt(24 / sample.n)
+            yield Caution(cautions.HEAVY_INNOVATIONS, kurtosis > limit)
 
 
 def expected_information(of_mean: Floats, of_variance: Floats) -> Floats:

@@ -279,8 +279,7 @@ class Parametric(Method):
         """For each row, whether bias spoils the intervals of these memory parameters."""
         smooth = self.terms.has_constant + self.regressors.trend
         is_shifted = bias.from_the_mean(estimates, memory, n, smooth) > bias.MATERIAL
-        has_short_memory = any(stem_of(name) in SIGNS for name in estimates.estimated)
-        return is_shifted | (has_short_memory & bias.is_weakly_identified(estimates, memory, n))
+        return is_shifted | bias.is_weakly_identified(estimates, memory, n)
 
     def cautions(self, sample: Sample, estimates: Estimates) -> Iterator[Caution]:
         yield from super().cautions(sample, estimates)

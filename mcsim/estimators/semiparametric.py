@@ -46,8 +46,12 @@ class Semiparametric(Method):
 
     def cautions(self, sample: Sample, estimates: Estimates) -> Iterator[Caution]:
         yield from super().cautions(sample, estimates)
-        m, errors = self._bandwidth(sample.n), estimates.se["d"]
-        yield Caution(cautions.SHORT_MEMORY, short_memory.biases(sample.values, m, errors))
+        m, errors, limit = self._bandwidth(sample.n), estimates.se["d"], self.largest_reliable_d
+        is_biased, overall_d = short_memory.evidence(sample.values, m, errors)
+        yield Caution(cautions.SHORT_MEMORY, is_biased)
+        # Next to frequency zero, too few ordinates bend for that test to see.
+        is_cautioned = is_biased | (estimates.params["d"] - self.differences > limit)
+        yield Caution(cautions.PERSISTENT, (overall_d > limit) & ~is_cautioned)
 
 
 class Tapered(Semiparametric):
@@ -79,7 +83,8 @@ class Tapered(Semiparametric):
             explained = (values * t).sum(axis=1) ** 2 / (t @ t * sample.n * values.var(axis=1))
             # Memory alone lets a line explain a share of about n^(2d - 1).
             d = estimates.params["d"] - self.differences
-            is_steep = explained > np.minimum(8 * sample.n ** (2 * d - 1), 0.7)
+            highest = d + estimates.se["d"]
+            is_steep = explained > np.minimum(8 * sample.n ** (2 * highest - 1), 0.7)
             yield Caution(cautions.IGNORED_TREND, is_steep & (d < 0.6))
 
     def _ordinates(self, sample: Sample) -> Ordinates:

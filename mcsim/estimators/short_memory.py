@@ -1,6 +1,7 @@
 """Detecting short memory that is strong enough to bias a semiparametric estimate of d."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -12,36 +13,62 @@ _ROOTS = np.array([-0.6, 0.0001, 0.4, 0.6, 0.75, 0.85, 0.92])
 _SHORTEST = 80  # Below this the test has no power.
 
 
-def biases(values: Floats, m: int, errors: Floats) -> Flags:
-    """For each row: whether the bias at bandwidth m seems to be over a third of a standard error.
+class Evidence(NamedTuple):
+    """For each row."""
 
-    The log periodogram, pooled in blocks, is regressed on fractional noise and on the spectrum of
-    an AR(1) at each of a few roots. The root that fits best gives the bias, if it fits clearly.
+    is_biased: Flags  # by over a third of a standard error
+    overall_d: Floats  # from all the frequencies, as if there were no short memory
+
+
+class _Blocks(NamedTuple):
+    starts: Integers
+    sizes: Integers
+    basis: Floats  # of the logarithm of fractional noise's spectrum, orthonormal under the sizes
+    bends: Floats  # what each root adds to that basis
+    d_per_unit: float  # of the basis's second row
+    bias_per_unit: Floats  # of each bend
+
+
+def evidence(values: Floats, m: int, errors: Floats) -> Evidence:
+    """Of short memory that matters at bandwidth m.
+
+    The periodogram, pooled in blocks, is fitted by fractional noise times a power of the spectrum
+    of an AR(1), at each of a few roots. The root that fits best gives the bias, if it fits clearly.
     """
     rows, n = values.shape
     if n < _SHORTEST:
-        return np.zeros(rows, bool)
-    starts, offsets, weights, bias_per_unit = _regression(n, m)
-    logs = np.log(np.add.reduceat(periodogram(values, (n - 1) // 2).values, starts, axis=1))
-    ratios = ((logs - offsets)[:, None, :] * weights).sum(axis=2)
-    best = np.abs(ratios).argmax(axis=1)
-    ratio = np.abs(ratios[np.arange(rows), best])
-    return np.asarray((ratio > 2.5) & (ratio * bias_per_unit[best] > errors / 3))
+        return Evidence(np.zeros(rows, bool), np.zeros(rows))
+    blocks = _blocks(n, m)
+    sizes, ordinates = blocks.sizes, periodogram(values, (n - 1) // 2).values
+    sums = np.add.reduceat(ordinates, blocks.starts, axis=1)
+
+    def along(directions: Floats, logs: Floats) -> Floats:
+        return np.asarray(((logs * sizes)[:, None, :] * directions).sum(axis=2))
+
+    logs = np.log(sums) - special.digamma(sizes)
+    best = np.abs(along(blocks.bends, logs)).argmax(axis=1)
+    directions = np.concatenate([np.tile(blocks.basis, (rows, 1, 1)), blocks.bends[best, None]], 1)
+    # Logarithms waste two fifths of the lowest frequencies' information. Scoring wins it back.
+    for _ in range(3):
+        fitted = (along(directions, logs)[:, :, None] * directions).sum(axis=1)
+        logs = fitted + np.minimum(sums / sizes * np.exp(-fitted) - 1, 8.0)
+    _, slope, ratio = along(directions, logs).T
+    is_biased = (np.abs(ratio) > 2.5) & (np.abs(ratio) * blocks.bias_per_unit[best] > errors / 3)
+    return Evidence(is_biased, slope * blocks.d_per_unit)
 
 
 @lru_cache(maxsize=16)
-def _regression(n: int, m: int) -> tuple[Integers, Floats, Floats, Floats]:
-    """The blocks, their logs' means, each root's t ratio as weights, and its bias at t = 1."""
+def _blocks(n: int, m: int) -> _Blocks:
     w = fourier_frequencies(n, (n - 1) // 2)
     starts = np.unique(np.geomspace(1, len(w), 30, endpoint=False).astype(int)) - 1
     sizes = np.diff(starts, append=len(w))
     noise = -2 * np.log(2 * np.sin(w / 2))
     shapes = -np.log(1 - 2 * _ROOTS[:, None] * np.cos(w) + _ROOTS[:, None] ** 2)
-    precision = special.polygamma(1, sizes) ** -0.5
     pooled = np.add.reduceat(np.vstack([np.ones(len(w)), noise, shapes]), starts, axis=1)
-    pooled *= precision / sizes
-    basis = np.linalg.qr(pooled[:2].T)[0]
+    pooled /= np.sqrt(sizes)
+    basis, triangle = np.linalg.qr(pooled[:2].T)
     net = pooled[2:] - pooled[2:] @ basis @ basis.T
     lengths, band = np.linalg.norm(net, axis=1), noise[:m] - noise[:m].mean()
     bias = np.abs(shapes[:, :m] @ band) / (band @ band) / lengths
-    return starts, special.digamma(sizes), net * precision / lengths[:, None], bias
+    bends = net / lengths[:, None] / np.sqrt(sizes)
+    return _Blocks(starts, sizes, basis.T / np.sqrt(sizes), bends, 1 / triangle[1, 1], bias)

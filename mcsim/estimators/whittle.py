@@ -98,7 +98,7 @@ class Whittle(AnyModelOptions):
     def _is_biased(self, estimates: Estimates, memory: list[str], n: int) -> Any:
         """It never sees the mean, so only a memory that is hard to tell from the rest counts."""
         inflation = np.sqrt(1 + 2 * sum(CORRELATIONS[self.taper]))
-        return self.family.is_linear and bias.is_weakly_identified(estimates, memory, n, inflation)
+        return bias.is_weakly_identified(estimates, memory, n, inflation)
 
     def cautions(self, sample: Sample, estimates: Estimates) -> Iterator[Caution]:
         yield from super().cautions(sample, estimates)

@@ -30,16 +30,17 @@ def test_exact_likelihood(algorithm, d, ar, ma, n, seed):
     assert found == pytest.approx(expected, rel=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("d", "ar", "ma"),
     [(0.499, [0.99], [-0.99]), (0.499, [0.99], [0.5]), (-0.499, [-0.99], [-0.99]), (0.3, [], [])],
 )
 def test_fft_likelihood_in_the_corners_and_at_length(d, ar, ma):
     y, params = mcsim.ARFIMA(d, ar, ma).simulate(20_000, rng=0), {"d": d, "ar": ar, "ma": ma}
-    # Here a longer dense factor would itself be wrong in the eighth digit.
-    dense = linalg.toeplitz(naive.arfima_acovf(d, ar, ma, 300, terms=5000))
-    short = at(y[:300], "exact_ml", params, algorithm="fft")[0]
-    assert short == pytest.approx(naive.profile_loglik(dense, y[:300])[0], rel=1e-8)
+    expected = naive.precise_loglik(d, sum(ar), sum(ma), y[:1200])
+    for algorithm in ("fft", "schur"):
+        short = at(y[:1200], "exact_ml", params, algorithm=algorithm)[0]
+        assert short == pytest.approx(expected, rel=1e-8)
     by_schur = at(y, "exact_ml", params, algorithm="schur")[0]
     assert at(y, "exact_ml", params)[0] == pytest.approx(by_schur, rel=1e-8)
 

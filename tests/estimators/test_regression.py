@@ -103,14 +103,19 @@ def test_gaps_in_an_integrated_series(d, ar, gaps, order):
     joint = sums @ linalg.toeplitz(naive.arfima_acovf(d, ar, [], size)) @ sums.T
     path = y[order - 1] + (order - 1) * (y[1] - y[0]) * np.arange(1, size + 1)
     errors, covariance = y[order:] - path[:-2], joint[:-2, :-2]
-    loglik, sigma = naive.profile_loglik(covariance, errors)
-    assert (fit.loglik, fit.nobs) == (pytest.approx(loglik, rel=1e-7), len(seen))
+    # Forming the cumulated covariance squares its condition number, so factor it from its root.
+    root = sums @ linalg.cholesky(linalg.toeplitz(naive.arfima_acovf(d, ar, [], size)), lower=True)
+    factor = np.linalg.qr(root[seen].T, mode="r").T
+    factor *= np.sign(np.diag(factor))
+    white = linalg.solve_triangular(factor, errors[seen], lower=True)
+    sigma = np.sqrt(np.mean(white**2))
+    loglik = -len(seen) * (np.log(2 * np.pi * sigma**2) + 1) / 2 - np.log(np.diag(factor)).sum()
+    assert (fit.loglik, fit.nobs) == (pytest.approx(loglik, rel=1e-9), len(seen))
     observed = covariance[np.ix_(seen, seen)]
     weights, forecast = np.linalg.solve(observed, joint[seen, -2:]).T, fit.forecast(2)
     np.testing.assert_allclose(forecast.mean, path[-2:] + weights @ errors[seen], 1e-5, 1e-5)
     variances = np.diag(joint[-2:, -2:] - weights @ joint[seen, -2:])
     np.testing.assert_allclose(forecast.se, sigma * np.sqrt(variances), rtol=1e-5)
-    white = linalg.solve_triangular(linalg.cholesky(observed, lower=True), errors[seen], lower=True)
     np.testing.assert_allclose(fit.residuals[seen], white / sigma, atol=1e-4)
     assert np.isnan(fit.residuals).sum() == len(gaps)
 
