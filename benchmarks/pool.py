@@ -27,8 +27,8 @@ from mcsim.storage.outputs import Outputs
 from mcsim.storage.units import units_of
 
 WORKERS, _PROCESSES = 1_000, 2
-_CELLS, _SECONDS_EACH, _WORK_SECONDS = 4, 0.05, 40
-_DEADLINE_SECONDS = 120
+_CELLS, _SECONDS_EACH, _WORK_SECONDS = 4, 0.05, 120
+_DEADLINE_SECONDS = 240
 
 
 class _WatchedPlan(plan.Plan):
@@ -108,8 +108,8 @@ def measure() -> bool:
     heading = ["Work", "Chunks", "Wall time", "Chunks a second", "Client CPU for each"]
     print_table(f"{WORKERS:,} simulated workers", heading, rows)
     whole, middle = paced.use(0, paced.wall_seconds), paced.use(5, _WORK_SECONDS - 5)
-    print(f"\nUse in seconds 5 to {_WORK_SECONDS - 5}: {middle:.1%}. 90% {verdict(middle >= 0.9)}.")
+    print(f"\nUse from planning to the last merge: {whole:.1%}. 90% {verdict(whole >= 0.9)}.")
     lost = paced.wall_seconds - _WORK_SECONDS
-    print(f"Use from planning to the last merge: {whole:.1%}, since {lost:.1f} s are lost in all.")
+    print(f"Use in seconds 5 to {_WORK_SECONDS - 5}: {middle:.1%}. {lost:.1f} s are lost in all.")
     print(f"Files for {3 * _CELLS} units: {files}.")
-    return middle < 0.9
+    return whole < 0.9

@@ -1,14 +1,18 @@
 """`mcsim check`."""
 
+import os
 import shutil
+import sys
 import tempfile
 from argparse import Namespace
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from mcsim.analysis.drift import Comparison, broken_claims, compare
 from mcsim.api import running, telling
 from mcsim.cli import shared
+from mcsim.clusters.job_record import cancel_orphans
 from mcsim.errors import InputError
 from mcsim.files import require_writable, write_atomically
 from mcsim.notices import printable
@@ -19,6 +23,8 @@ from mcsim.reporting import check_report
 from mcsim.storage import runs as stored
 from mcsim.storage.chunks import REPLICATIONS
 from mcsim.storage.runs import StoredRun
+
+_SCRATCH = "-mcsim-check"
 
 
 def execute(arguments: Namespace) -> int:
@@ -34,7 +40,8 @@ def execute(arguments: Namespace) -> int:
     experiments = build_all([draft_of(entry) for entry in entries], overrides)
     committed = [_committed(experiment, arguments.out) for experiment in experiments]
     experiments = [_as_committed(*pair) for pair in zip(experiments, committed, strict=True)]
-    with tempfile.TemporaryDirectory("-mcsim") as scratch:
+    _cancel_jobs_of_killed_checks()
+    with tempfile.TemporaryDirectory(_SCRATCH) as scratch:
         runs = running.execute(experiments, running.Request(Path(scratch), where))
         fresh = iter(runs)
         comparisons = [
@@ -52,6 +59,14 @@ def execute(arguments: Namespace) -> int:
     if arguments.strict:
         telling.require_sound(runs)
     return int(any(comparison.problems for comparison in comparisons))
+
+
+def _cancel_jobs_of_killed_checks() -> None:
+    """Their scratch folders are still there, with the records of their jobs."""
+    for folder in Path(tempfile.gettempdir()).glob(f"*{_SCRATCH}"):
+        with suppress(OSError):
+            if sys.platform != "win32" and folder.lstat().st_uid == os.getuid():
+                cancel_orphans(folder, [])
 
 
 def _committed(experiment: Experiment, out: Path) -> StoredRun | str:

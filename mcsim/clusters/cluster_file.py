@@ -197,7 +197,7 @@ class ClusterFile(Options):
             "interface": "",  # not None, which would take one from dask's own configuration
         }
         script = str(self.job_class()(address, name, **settings).job_script())
-        return self.queue.with_unique_name(script, name.rpartition("-")[2])
+        return self.queue.completed(script, name.rpartition("-")[2])
 
 
 def read_cluster_file(path: Path) -> ClusterFile:

@@ -6,11 +6,14 @@ are believed. No answer is never taken for "no such job".
 
 import os
 import re
+import signal
 import subprocess
+import sys
 import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from mcsim.clusters.launch import own_group
 
@@ -21,6 +24,7 @@ _UNREACHABLE = re.compile(
     r"|not responding|is down|standby mode|zero bytes|end of file|failed receiving",
     re.IGNORECASE,
 )
+_ENDING = r"already|invalid for state of job|invalid state for job"
 
 
 class Unreachable(Exception):
@@ -57,21 +61,21 @@ class _Answer:
 
 
 def _call(*command: str, script: str = "") -> _Answer:
+    pipes: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     try:
-        done = subprocess.run(
-            command,
-            input=script,
-            capture_output=True,
-            text=True,
-            errors="replace",
-            timeout=_COMMAND_SECONDS,
-            **own_group(),
-        )
-    except subprocess.TimeoutExpired:
-        return _Answer(False, "", f"no answer within {_COMMAND_SECONDS:g} s")
+        process = subprocess.Popen(command, text=True, errors="replace", **pipes, **own_group())
     except OSError as error:
         return _Answer(False, "", str(error))
-    return _Answer(done.returncode == 0, done.stdout, done.stderr)
+    with process:
+        try:
+            output, errors = process.communicate(script, _COMMAND_SECONDS)
+        except subprocess.TimeoutExpired:
+            # bsub retries for ever. Under a site's wrapper it would live on, and submit later.
+            if sys.platform != "win32":
+                os.killpg(process.pid, signal.SIGKILL)
+            process.kill()
+            return _Answer(False, "", f"no answer within {_COMMAND_SECONDS:g} s")
+    return _Answer(process.returncode == 0, output, errors)
 
 
 class Queue:
@@ -125,7 +129,7 @@ class Queue:
     def _status(self, job: QueuedJob) -> _Answer | None:
         assert job.id is not None
         command, *options = self.status_command
-        answer = _call(command, *self._address(job), *options, job.id)
+        answer = self._unfolded(_call(command, *self._address(job), *options, job.id))
         if answer.lines(self.live):
             return answer
         if answer.says(self.ended) or self._means_absent(answer):
@@ -138,7 +142,7 @@ class Queue:
         for cluster in job.cluster.split(",") if job.cluster else [None]:
             there = replace(job, cluster=cluster)
             answer = _call(command, *self._address(there, searching=True), *options, job.name)
-            for line in answer.lines(self.listed):
+            for line in self._listed(answer):
                 listed = replace(there, id=line["id"])
                 if self.live_name(listed) in ("", job.name):  # A banner may look like an id.
                     return listed
@@ -150,9 +154,18 @@ class Queue:
         """Jobs of one cluster. Those that have already ended are no error."""
         ids = [job.id for job in jobs if job.id]
         answer = _call(self.cancel_command, *self._address(jobs[0]), *ids)
-        had_ended = answer.says(f"{self.ended}|already") and not _UNREACHABLE.search(answer.errors)
-        if not (answer.succeeded or had_ended):
+        if answer.succeeded:
+            return
+        if _UNREACHABLE.search(answer.errors) or not answer.says(f"{self.ended}|{_ENDING}"):
             raise Unreachable(str(answer))
+        for job in jobs if len(jobs) > 1 else ():  # One that had ended may hide another's error.
+            self.cancel([job])
+
+    def _unfolded(self, status: _Answer) -> _Answer:
+        return status
+
+    def _listed(self, answer: _Answer) -> list[re.Match[str]]:
+        return answer.lines(self.listed)
 
     def _means_absent(self, answer: _Answer) -> bool:
         return False
@@ -167,7 +180,8 @@ class Queue:
         values = re.findall(rf"(?:{pattern})[\"']?([^\s\"']+)", "\n".join(lines))
         return values[-1] if values else None
 
-    def with_unique_name(self, script: str, suffix: str) -> str:
+    def completed(self, script: str, suffix: str) -> str:
+        """dask-jobqueue's script, with this ending to the job's name."""
         name = rf"(?m)^({re.escape(self.directive)}.*?(?:{self.name_option})[\"']?[^\s\"']+)"
         return re.sub(name, rf"\1-{suffix}", script)
 
@@ -230,11 +244,19 @@ class Pbs(Queue):
     status_command, search_command = ("qstat", "-f"), ("qselect", "-N")
     directive, name_option, walltime_option = "#PBS", r" -N *", r"[ ,]walltime="
     # The id names its server, which is how later commands reach that one.
-    listed = r"(?P<id>\d+(?:\.[A-Za-z][\w.:@-]*)?)"
+    listed = r"(?P<id>\d+(?:\.[\w.:@-]+)?)"
     submitted = (r"(?P<id>\d+\.[A-Za-z][\w.:@-]*)", r"(?P<id>\d+(?:\.[\w.:@-]+)?)")
     live = r"job_state = [^CFX]"
-    ended = r"Unknown Job|Job has finished|job_state = [CFX]|MSG=invalid state for job"
+    ended = r"Unknown Job|Job has finished|job_state = [CFX]"
     named = r"Job_Name = (?P<name>.+)"
+
+    def _unfolded(self, status: _Answer) -> _Answer:
+        """A long value goes on in lines that start with a tab."""
+        return replace(status, output=status.output.replace("\n\t", ""))
+
+    def _listed(self, answer: _Answer) -> list[re.Match[str]]:
+        """Any white space may separate the ids."""
+        return super()._listed(replace(answer, output="\n".join(answer.output.split())))
 
     def _address(self, job: QueuedJob, searching: bool = False) -> tuple[str, ...]:
         return ("-q", f"@{job.cluster}") if job.cluster and searching else ()
@@ -252,6 +274,12 @@ class Sge(Queue):
     listed = live = r"job_number:\s+(?P<id>\d+)"
     ended, stuck = r"do(es)? not exist", r"^error reason"  # The latter is the state Eqw.
     named = r"job_name:\s+(?P<name>.+)"
+
+    def completed(self, script: str, suffix: str) -> str:
+        """A queue may ignore the first line, and run the script in its own shell, often csh."""
+        if self.option(script, r" -S +") is None:
+            script = script.replace("\n", f"\n{self.directive} -S /bin/bash\n", 1)
+        return super().completed(script, suffix)
 
 
 class Lsf(Queue):

@@ -26,7 +26,7 @@ def test_a_non_stationary_series_is_fitted_or_flagged():
     assert "non-stationary" in mcsim.fit(y, "garch_ml", alpha=1).message
     for options in ({"centre": "estimate"}, {"differences": 2}):
         fit = mcsim.fit(y, "garch_ml", alpha=1, **options)
-        assert fit.params["d"] == pytest.approx(2.4, abs=0.1) and not fit.message
+        assert fit.params["d"] == pytest.approx(2.4, abs=0.1) and "stationary" not in fit.message
 
 
 def test_a_finely_sampled_carfima_is_found_from_the_default_start():

@@ -7,6 +7,7 @@ from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
+from distributed import Client, LocalCluster
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -97,12 +98,12 @@ def test_every_replication_is_computed_once(tmp_path_factory, count, threads, ex
     assert work.seconds_left() == pytest.approx(0, abs=1e-6)
 
 
-def test_an_adaptive_cluster_is_asked_for_more_workers(client, tmp_path):
+def test_an_adaptive_cluster_grows_and_its_new_workers_share_the_work(tmp_path):
     class Enough(Exception):
         pass
 
     def watch(unfinished, seconds_left):
-        if unfinished < 1000 and client.sync(client.scheduler.adaptive_target) >= 4:
+        if sum(bool(w.processing) for w in list(cluster.scheduler.workers.values())) == 4:
             raise Enough
         assert time.monotonic() < deadline
 
@@ -114,10 +115,16 @@ def test_an_adaptive_cluster_is_asked_for_more_workers(client, tmp_path):
     draft = Draft("a/b", keys | {"replications": 1000}, tmp_path, "a", None)
     (experiment,) = build_all([draft], Overrides())
     deadline = time.monotonic() + 90
-    dispatcher = Dispatcher(replace(borrowed_pool(client), tend=watch), show_progress=False)
-    with pytest.raises(Enough):
-        dispatcher.complete(plan.Plan([(experiment, units_of(experiment, tmp_path))]))
-    dispatcher.close()
+    loopback = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=0, threads_per_worker=1, processes=False, **loopback) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        cluster.adapt(minimum=0, maximum=4, interval="100ms")
+        dispatcher = Dispatcher(replace(borrowed_pool(client), tend=watch), show_progress=False)
+        with pytest.raises(Enough):
+            dispatcher.complete(plan.Plan([(experiment, units_of(experiment, tmp_path))]))
+        dispatcher.close()
     assert list(tmp_path.rglob("*.parquet"))  # What had come back was stored.
 
 

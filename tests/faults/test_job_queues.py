@@ -5,14 +5,16 @@ import os
 import shutil
 import signal
 import sys
+import tempfile
 import threading
 
 import pytest
 from fault_tools import wait_for
 
+from mcsim.clusters import queues
 from mcsim.clusters.cluster_file import read_cluster_file
 from mcsim.clusters.job_record import JobRecord, cancel_orphans
-from mcsim.clusters.queues import QUEUES, Unreachable
+from mcsim.clusters.queues import QUEUES, QueuedJob, Unreachable
 from mcsim.clusters.submissions import Submissions
 from mcsim.hashing import PACKAGE
 from mcsim.storage.locks import locked
@@ -312,6 +314,53 @@ def test_a_grid_engine_job_in_an_error_state_will_not_run(queue):
     queue.submit(submissions)
     assert not QUEUES["sge"].can_run(submissions.jobs["mcsim-1"])
     assert QUEUES["sge"].live_name(submissions.jobs["mcsim-1"])  # so it must still be cancelled
+
+
+def test_a_grid_engine_job_is_run_by_bash_unless_told_otherwise(lab, queue):
+    for job, shell in [("", "/bin/bash"), ("job_extra_directives = ['-S /bin/zsh']", "/bin/zsh")]:
+        queue.set_up("sge", job=job)
+        script = read_cluster_file(lab.folder / "queue.toml").script("tcp://a:1", "mcsim-1", None)
+        assert [line for line in script.splitlines() if " -S " in line] == [f"#$ -S {shell}"]
+
+
+def test_pbs_may_fold_a_name_and_list_ids_on_one_line(queue):
+    queue.set_up(
+        "pbs",
+        qselect="echo 7.10.0.0.1 8.server@other",
+        qstat='printf "    Job_Name = mcsim-\\n\\t$id\\n    job_state = Q\\n"',
+    )
+    for name, found in [("mcsim-7", "7.10.0.0.1"), ("mcsim-8", "8.server@other")]:
+        assert QUEUES["pbs"].search(QueuedJob(name)).id == found
+
+
+def test_a_job_that_had_ended_hides_no_other_failure_to_cancel(queue):
+    answers = {1: "Job has finished", 2: "Request invalid for state of job", 3: "Not permitted"}
+    cases = " ".join(f'{id}) echo "qdel: {text}" >&2;;' for id, text in answers.items())
+    queue.set_up("pbs", qdel=f"for id; do case $id in {cases} esac; done; exit 1")
+    jobs = [QueuedJob("mcsim", str(id)) for id in answers]
+    QUEUES["pbs"].cancel(jobs[:2])
+    with pytest.raises(Unreachable, match="Not permitted"):
+        QUEUES["pbs"].cancel(jobs)
+
+
+def test_a_submission_that_keeps_trying_is_ended_with_its_wrapper(lab, queue, monkeypatch):
+    queue.set_up("lsf", bsub='echo "not responding ... still trying" >&2; sleep 600; start')
+    monkeypatch.setattr(queues, "_COMMAND_SECONDS", 0.5)
+    with pytest.raises(Unreachable, match="no answer"):
+        queue.submit(queue.submissions("lsf"))
+    wait_for(lambda: not lab.processes(), "the command's children to end")
+
+
+def test_a_check_cancels_the_orphans_of_a_killed_one(lab, cli, queue, standing, monkeypatch):
+    cli("run", "tiny", *standing)
+    queue.set_up(job='job_script_prologue = ["sleep 600"]')
+    run = lab.mcsim("check", *RUN[1:])
+    wait_for(lambda: queue.ids("submitted"), "a job")
+    run.kill()
+    run.wait()
+    monkeypatch.setattr(tempfile, "tempdir", str(lab.temp))
+    assert "left behind" in cli("check", "tiny", *standing)
+    queue.assert_all_cancelled()
 
 
 def test_a_refused_submission_ends_the_run(cli, queue):
