@@ -40,6 +40,9 @@ GARCH = ARFIMAGARCH(0.2, omega=0.3, alpha=[0.25], beta=[0.45])
 RETURNS = ARFIMAGARCH(omega=0.1, alpha=[0.1], beta=[0.8])
 STRONG = ARFIMAGARCH(omega=0.1, alpha=[0.4], beta=[0.5])
 AR, MA, MONTHLY = {"ar": 1}, {"ma": 1}, {"period": 12}
+NO_MEMORY, TREND = {"memory": "none"}, {"regressors": "trend"}
+MONTHS = MONTHLY | {"regressors": "seasonal"}
+SEASONAL_MA = MONTHLY | NO_MEMORY | {"sma": 1}
 ONE_ONE = {"alpha": 1, "beta": 1}
 BOX_JENKINS = MONTHLY | {"ma": 1, "sma": 1, "differences": 1, "seasonal_differences": 1}
 BOX_JENKINS_OPTIONS = BOX_JENKINS | {"memory": "none", "centre": "none"}
@@ -82,6 +85,10 @@ INTERVALS = [
     Design("d = 0.1, ar1 = 0.7", RIDGE, "modified_profile", AR),
     Design("d = 0.3, ma1 = -0.6", CANCELLING, "exact_ml", MA),
     Design("d = 0.3, ma1 = -0.6", CANCELLING, "modified_profile", MA),
+    Design("ma1 = -0.9", ARFIMA(0, [], [-0.9]), "exact_ml", MA | NO_MEMORY),
+    Design("ma1 = -0.9", ARFIMA(0, [], [-0.9]), "modified_profile", MA | NO_MEMORY),
+    Design("ar1 = 0.95, trend", ARFIMA(0, [0.95]), "exact_ml", AR | NO_MEMORY | TREND),
+    Design("ar1 = 0.95, trend", ARFIMA(0, [0.95]), "modified_profile", AR | NO_MEMORY | TREND),
     Design("ar1 = 0.5", ARFIMA(0, [0.5]), "autoregression", {"m": 1}),
     Design("d = 1.2", ARFIMA(1.2, drift=0.1), "exact_ml", {"differences": 1}),
     Design("d = 1.2", ARFIMA(1.2), "css", {"centre": "estimate"}, from_zero=True),
@@ -97,8 +104,8 @@ INTERVALS = [
         missing=0.1,
         sizes=SHORT,
     ),
-    Design("d = 0.2, trend", ARFIMA(0.2, drift=0.01), "exact_ml", {"regressors": "trend"}),
-    Design("d = 0.2, trend", ARFIMA(0.2, drift=0.01), "modified_profile", {"regressors": "trend"}),
+    Design("d = 0.2, trend", ARFIMA(0.2, drift=0.01), "exact_ml", TREND),
+    Design("d = 0.2, trend", ARFIMA(0.2, drift=0.01), "modified_profile", TREND),
     Design("d = 0.3, a regressor", NOISE, "exact_ml", with_regressor=True),
     Design("d = 0.3, a regressor", NOISE, "css", with_regressor=True),
     Design("d = 0.3, a regressor", NOISE, "whittle", with_regressor=True),
@@ -106,6 +113,11 @@ INTERVALS = [
     Design("d = 0.1, ds = 0.2", SEASONAL, "exact_ml", MONTHLY, sizes=SHORT),
     Design("d = 0.1, ds = 0.2", SEASONAL, "whittle", MONTHLY),
     Design("d = 0.1, ds = 0.2", SEASONAL, "css", MONTHLY),
+    Design("d = 0.1, ds = 0.2, dummies", SEASONAL, "css", MONTHS),
+    Design("d = 0.1, ds = 0.2, dummies", SEASONAL, "modified_profile", MONTHS, sizes=SHORT),
+    Design("ds = 0.4", SARFIMA(0, 0.4, 12), "css", MONTHLY),
+    Design("sma1 = -0.8", SARFIMA(period=12, sma=[-0.8]), "whittle", SEASONAL_MA),
+    Design("sma1 = -0.8", SARFIMA(period=12, sma=[-0.8]), "exact_ml", SEASONAL_MA, sizes=SHORT),
     Design("airline", AIRLINE, "exact_ml", BOX_JENKINS_OPTIONS, sizes=SHORT),
     Design("airline", AIRLINE, "css", BOX_JENKINS_OPTIONS),
     Design("H = 0.7", CARFIMA(0.7), "exact_ml", {"model": "carfima"}, sizes=SHORT),
@@ -118,8 +130,8 @@ INTERVALS = [
     Design(
         "GARCH, heavy tails", GARCH, "garch_ml", ONE_ONE | {"distribution": "t"}, heavy_tails=True
     ),
-    Design("strong GARCH", STRONG, "garch_ml", ONE_ONE | {"memory": "none"}),
-    Design("weak GARCH", RETURNS, "garch_ml", ONE_ONE | {"memory": "none"}),
+    Design("strong GARCH", STRONG, "garch_ml", ONE_ONE | NO_MEMORY),
+    Design("weak GARCH", RETURNS, "garch_ml", ONE_ONE | NO_MEMORY),
     Design("weak GARCH", RETURNS, "garch_ml", ONE_ONE | {"memory": "none", "intervals": "profile"}),
     Design("d = 0.3", NOISE, "exact_ml", bootstrap=True, sizes=SHORT),
     Design("d = 0.3, ar1 = 0.5", README, "exact_ml", AR, bootstrap=True, sizes=SHORT),
@@ -164,6 +176,7 @@ TESTS = [
     ),
     Design("d = 0.3, ar1 = 0.9", PERSISTENT, "css", AR, RESIDUAL),
     Design("d = 0.3, ar1 = 0.9", PERSISTENT, "whittle", AR, RESIDUAL),
+    Design("d = 0.3, dummies", NOISE, "css", {"regressors": "seasonal:12"}, RESIDUAL),
     Design("ar1 = 0.5", ARFIMA(0, [0.5]), "css", AR, _tests("lm")),
     Design(
         "d = 1.4",

@@ -39,7 +39,7 @@ def estimator_of(design: Design) -> Callable[..., Any]:
     truth = design.model.true_values | {
         "df": 5,
         "x1": 1.0,
-        "trend": design.model.params.get("drift"),
+        "trend": design.model.params.get("drift", 0.0),
     }
 
     @mcsim.batch

@@ -60,8 +60,11 @@ def _blank_start(residuals: Floats, fit: Fit) -> None:
     residuals[is_spoiled, : min(lags, residuals.shape[1] // 4)] = np.nan
 
 
-def _ljung_box(values: Floats, lags: int, corrected: bool) -> Floats:
-    """The statistic for 1 to `lags` lags, from uncentred autocorrelations."""
+def _ljung_box(values: Floats, lags: int, corrected: bool, dummies: int = 0) -> Floats:
+    """The statistic for 1 to `lags` lags, from uncentred autocorrelations.
+
+    Taking out the means of `dummies` seasons costs as many values, and lowers the seasonal lags.
+    """
     if lags >= values.shape[1]:
         raise InputError(f"{lags} lags need more than {values.shape[1]} residuals. Use fewer.")
     present = np.isfinite(values)
@@ -70,8 +73,11 @@ def _ljung_box(values: Floats, lags: int, corrected: bool) -> Floats:
     if corrected and not present.all():  # Each gap takes two pairs from every lag.
         pairs = np.maximum(lagged_products(present.astype(float), lags)[:, 1:], 1)
     products = lagged_products(np.nan_to_num(values), lags)
-    terms = (products[:, 1:] / products[:, :1]) ** 2 / pairs
-    return np.asarray(n * (n + 2) * terms.cumsum(axis=1))
+    correlations, worth = products[:, 1:] / products[:, :1], n
+    if corrected and dummies:
+        seasonal, worth = slice(dummies - 1, None, dummies), n - dummies
+        correlations[:, seasonal] += pairs[:, seasonal] / n * dummies / worth
+    return np.asarray(worth * (n + 2) * (correlations**2 / pairs).cumsum(axis=1))
 
 
 class Portmanteau(Corrected):
@@ -94,7 +100,8 @@ class Portmanteau(Corrected):
         fitted = len(fitted_names)
         df = self.df or default_lags(residuals.shape[1])
         last = max(self.up_to or df, df)
-        statistics = _ljung_box(residuals, last + fitted, self.corrected)
+        dummies = record.method.terms.dummy_period
+        statistics = _ljung_box(residuals, last + fitted, self.corrected, dummies)
         outcomes = [chi_squared(statistics[:, k + fitted - 1], k) for k in range(df, last + 1)]
         pvalues = np.array([outcome.pvalue for outcome in outcomes])
         worst, rows = np.nan_to_num(pvalues).argmin(axis=0), np.arange(len(residuals))

@@ -20,8 +20,17 @@ WANDERS = (
     '(--differences 1), or css with centre = "estimate".'
 )
 BIASED = (
-    "In a sample of this size the memory's estimate is biased, so its interval may cover too "
-    "rarely. Use modified_profile, with its profile intervals."
+    "In a sample of this size the estimates are biased, so their intervals may cover too rarely. "
+    "Use modified_profile, with its profile intervals."
+)
+MANY_REGRESSORS = "So many regressors make the innovations look too small. Use modified_profile."
+MA_ROOT = (
+    "An MA root is near the unit circle, where these intervals cover too rarely. Use "
+    "modified_profile, with its profile intervals."
+)
+ENDS = (
+    "This method guesses the values beyond the sample, which biases the estimates of so persistent "
+    "a model. Use exact_ml."
 )
 RIVAL = (
     "Another optimum with a very different memory fits almost as well; see other_optima. Use "
@@ -42,7 +51,19 @@ WEAK_GARCH = (
 )
 HEAVY_INNOVATIONS = (
     "The innovations have heavy tails, so the intervals of omega, alpha and beta cover too rarely. "
-    'Use distribution = "t".'
+    'If they are symmetric, use distribution = "t".'
+)
+SKEWED = (
+    "The innovations are skewed, which biases a fit of Student's t, above all in the mean. Use "
+    'distribution = "normal".'
+)
+INFINITE_VARIANCE = (
+    "The alphas and betas sum to 1 or more, so the variance is infinite and forecasts of it grow "
+    "without limit. Look for a break in the variance."
+)
+FEW_VALUES = (
+    "A regressor rests on so few values that its robust standard error is too small. For that "
+    'one, use errors = "information".'
 )
 TRUNCATED = (
     "For a sample of this size, m lags leave out enough of the model to bias its estimates. Raise "
@@ -71,3 +92,13 @@ def has_heavy_tails(values: Floats) -> Flags:
     np.nan_to_num(squares, copy=False)
     kurtosis = present * np.square(squares).sum(axis=1) / squares.sum(axis=1) ** 2
     return np.asarray(kurtosis > 3.1 + 2.7 * np.sqrt(24 / present))
+
+
+def is_skewed(values: Floats) -> Flags:
+    """From the mean of a bounded odd function, since heavy tails may have no third moment."""
+    centred = values - values.mean(axis=1, keepdims=True)
+    bent = np.tanh(centred)
+    scores = bent - (1 - bent**2).mean(axis=1, keepdims=True) * centred
+    return np.asarray(
+        np.abs(scores.mean(axis=1)) * np.sqrt(values.shape[1]) > 2.5 * scores.std(axis=1)
+    )

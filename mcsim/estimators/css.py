@@ -77,6 +77,10 @@ class Conditional(AnyMemory):
         # The sample mean of a wandering series is far from its start, which pulls d towards 1.
         return 0.75 if self.centre == "sample" and not self.fits_coefficients else np.inf
 
+    @property
+    def guessed_ends(self) -> float:
+        return 1.0
+
     def filter(self, sample: Sample) -> Filter:
         return self.linear.filter(sample.n, sample.design.slopes)
 

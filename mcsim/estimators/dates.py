@@ -58,7 +58,7 @@ def _doubts(index: Any) -> list[str]:
 
 
 def _is_business_days(calendar: Any) -> bool:
-    return getattr(calendar, "freqstr", None) == "B"
+    return getattr(calendar, "freqstr", None) in ("B", "C")
 
 
 def places(labels: Any, wanted: Any) -> Integers:
@@ -105,7 +105,8 @@ def following(index: Any, steps: int) -> Any:
             step, spacings = _step(index), index[1:] - index[:-1]
             if step is None or (spacings > 1.5 * spacings.min()).mean() > 0.5:
                 return None
-            return pd.date_range(index[-1], periods=steps + 1, freq=step, name=index.name)[1:]
+            ahead = pd.date_range(index[-1], periods=steps + 1, freq=step, name=index.name)[1:]
+            return ahead if _continues(index, step, ahead) else None
     except (OverflowError, ValueError):  # beyond the last date that pandas can hold
         return None
     if index.dtype.kind not in "iuf":
@@ -115,6 +116,21 @@ def following(index: Any, steps: int) -> Any:
         return None
     step = gaps[0] if index.dtype.kind != "f" else gaps.mean()
     return pd.Index(index[-1] + step * np.arange(1, steps + 1), name=index.name)
+
+
+def _continues(index: Any, step: Any, ahead: Any) -> bool:
+    """Whether the step gives the last dates too, and no hour or day that the series skips."""
+    import pandas as pd
+
+    last = index[-12:]
+    if index.freq is not None:
+        return True
+    if not last.isin(pd.date_range(last[0], last[-1], freq=step)).all():
+        return False
+    span, is_intraday = (index[-1] - index[0]).days, isinstance(step, pd.Timedelta)
+    keeps_hours = span < 3 or ahead.hour.isin(index.hour).all()
+    keeps_days = span < 14 or ahead.day_of_week.isin(index.day_of_week).all()
+    return bool(not (is_intraday and step < pd.Timedelta(days=1)) or (keeps_hours and keeps_days))
 
 
 def _is_trading(index: Any, calendar: Any) -> bool:
@@ -148,6 +164,10 @@ def _step(index: Any) -> Any:
     days = (local[1:] - local[:-1]).min().days
     if days == 1 and local.day_of_week.max() < 5:
         return pd.offsets.BDay()
+    if days == 1 and (local[-1] - local[0]).days > 28 and local.day_of_week.nunique() < 7:
+        return pd.offsets.CustomBusinessDay(weekmask=[day in local.day_of_week for day in range(7)])
+    if (weekly := pd.infer_freq(local) or "").startswith("WOM"):  # such as each third Friday
+        return pd.tseries.frequencies.to_offset(weekly)
     return pd.DateOffset(days=days)
 
 

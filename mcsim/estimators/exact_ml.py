@@ -7,10 +7,11 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from pydantic import field_validator
 
-from mcsim import limits
+from mcsim import limits, status
 from mcsim.arrays import Flags, Floats
 from mcsim.errors import InputError
-from mcsim.estimators import bias, gaps, screening, uncompiled
+from mcsim.estimators import bias, cautions, gaps, screening, uncompiled
+from mcsim.estimators.cautions import Caution
 from mcsim.estimators.describing import NORMAL_CONSTANT, Uncertainty, from_information
 from mcsim.estimators.estimates import Estimates
 from mcsim.estimators.families import Continuous
@@ -139,21 +140,20 @@ class ExactMl(AnyModelOptions):
         lags, index = np.unique(times[ahead] - times[:, None], return_inverse=True)
         return lags, index.reshape(ahead.shape)
 
-    def _problems(self, sample: Sample) -> Iterator[tuple[Any, Any, Floats]]:
+    def _problems(self, sample: Sample, is_modified: bool) -> Iterator[tuple[Any, Any, Floats]]:
         """The rows that share a problem, that problem, and their data. Gaps need one each."""
         whole = sample.missing == 0
-        if whole.all():
-            yield slice(None), *self._problem(sample, sample.values, sample.gaps[0])
-            return
-        if whole.any():
-            yield whole, *self._problem(sample, sample.values[whole], sample.gaps[whole][0])
-        for row in np.flatnonzero(~whole):
-            yield [row], *self._problem(sample, sample.values[[row]], sample.gaps[row])
+        groups: list[Any] = [slice(None)] if whole.all() else [whole] if whole.any() else []
+        for rows in [*groups, *([row] for row in np.flatnonzero(~whole))]:
+            values, holes = sample.values[rows], sample.gaps[rows][0]
+            yield rows, *self._problem(sample, values, holes, is_modified)
 
-    def _problem(self, sample: Sample, data: Floats, holes: Flags) -> tuple[Any, Floats]:
+    def _problem(
+        self, sample: Sample, data: Floats, holes: Flags, is_modified: bool
+    ) -> tuple[Any, Floats]:
         n, missing, family = sample.n, int(holes.sum()), self.family
         basis = sample.design.basis if self.fits_coefficients else np.empty((0, n))
-        regression = Regression(basis, len(basis), self.is_modified)
+        regression = Regression(basis, len(basis), is_modified)
         is_cubic = self._is_cubic(n, missing)
         if is_cubic:
             remedy = "So many values are missing that the cost grows as n^3; use a shorter series."
@@ -181,8 +181,11 @@ class ExactMl(AnyModelOptions):
         return gaussian.SchurLikelihood(model, regression), data
 
     def search(self, sample: Sample, starts: Floats, free: Flags) -> Solutions:
+        return self._search(sample, starts, free, self.is_modified)
+
+    def _search(self, sample: Sample, starts: Floats, free: Flags, is_modified: bool) -> Solutions:
         out = empty_solutions(starts)
-        for rows, problem, data in self._problems(sample):
+        for rows, problem, data in self._problems(sample, is_modified):
             if self.family.is_compiled:
                 part = self._minimise(problem, data, starts[rows], free)
             else:
@@ -196,7 +199,7 @@ class ExactMl(AnyModelOptions):
         size, count = 1 + len(sample.design.basis), self.count(sample)
         moments, log_determinant = np.empty((len(x), size, size)), np.empty(len(x))
         compute = moments_each if self.family.is_compiled else uncompiled.moments_each
-        for rows, problem, data in self._problems(sample):
+        for rows, problem, data in self._problems(sample, self.is_modified):
             moments[rows], log_determinant[rows] = compute(problem, data, x[rows])
         covariance = invert_each(moments[:, 1:, 1:].copy(), np.ones(size - 1, bool))
         values = (covariance * moments[:, :1, 1:]).sum(axis=2)
@@ -227,8 +230,17 @@ class ModifiedProfile(ExactMl):
     def largest_reliable_d(self) -> float:
         return super().largest_reliable_d + 0.0135  # It has no pull from the bound.
 
-    def _is_biased(self, estimates: Estimates, memory: list[str], n: int) -> Any:
-        return self.intervals != "profile" and bias.is_weakly_identified(estimates, memory, n)
+    def _first_start(self, sample: Sample, truth: Truth) -> Floats:
+        """From afar, a step can overshoot to an AR root of 1, where the adjustment has a spike."""
+        x = super()._first_start(sample, truth)
+        if self.start or not self._short_memory_count:
+            return x
+        plain = self._search(sample, x, self.coordinates.free, is_modified=False)
+        return np.where((plain.status == status.CONVERGED)[:, None], plain.x, x)
+
+    def _bias_cautions(self, sample: Sample, estimates: Estimates) -> Iterator[Caution]:
+        if self.intervals != "profile":
+            yield Caution(cautions.BIASED, bias.is_weakly_identified(estimates, sample.n))
 
     def _uncertainty(self, solutions: Solutions, sample: Sample, truth: Truth) -> Uncertainty:
         terms = self.count(sample) - len(self.terms.names) - 2

@@ -148,9 +148,18 @@ class GarchMl(Conditional):
             is_clear = [estimates.params[name] > ratio * estimates.se[name] for name in alpha]
             if alpha:
                 yield Caution(cautions.WEAK_GARCH, ~np.any(is_clear, axis=0))
-        if self.alpha and self.distribution == "normal":
-            squares = self.conditional_errors(sample, estimates)[0] ** 2
-            kurtosis = (squares**2).mean(axis=1) / squares.mean(axis=1) ** 2
+        if self.alpha:
+            alphas, betas = self._family().weights(estimates.params)
+            yield Caution(cautions.INFINITE_VARIANCE, np.asarray(sum(alphas) + sum(betas) >= 1))
+        if self.errors == "robust":  # A sandwich takes each value's error from its own residual.
+            support = sample.n / (sample.design.slopes**4).mean(axis=1)
+            yield Caution(cautions.FEW_VALUES, (support < 25).any())
+        z = self.conditional_errors(sample, estimates)[0]
+        if self.distribution == "t":
+            yield Caution(cautions.SKEWED, cautions.is_skewed(z))
+        elif self.alpha:
+            squares = z * z
+            kurtosis = (squares * squares).mean(axis=1) / squares.mean(axis=1) ** 2
             # Robust errors allow for tails that are only somewhat heavy.
             limit = 4.6 if self.errors == "robust" else 3.1 + 2.7 * np.sqrt(24 / sample.n)
             yield Caution(cautions.HEAVY_INNOVATIONS, kurtosis > limit)

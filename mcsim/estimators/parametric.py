@@ -26,7 +26,6 @@ from mcsim.kernels.search import Solutions, empty_solutions, minimise_each
 
 _SCREENING_LENGTH = 10_000
 _FINALISTS = 3
-_MEMORY = ("d", "ds", "hurst")
 
 
 class Parametric(Method):
@@ -116,9 +115,19 @@ class Parametric(Method):
         return 0.485 if box.bounds[1, box.names.index("d")] < 0.5 else math.inf
 
     @property
+    def guessed_ends(self) -> float:
+        """Of the sample, beyond which the criterion guesses the values. An exact one has none."""
+        return 0.0
+
+    @property
+    def error_inflation(self) -> float:
+        """Its standard errors over those of an efficient criterion."""
+        return 1.0
+
+    @property
     def _short_memory_count(self) -> int:
         """The free parameters that can give the criterion several optima."""
-        others = (*_MEMORY, "omega", "df", *self.terms.names)
+        others = (*bias.MEMORY, "omega", "df", *self.terms.names)
         return sum(name not in others for name in self.coordinates.free_names)
 
     @property
@@ -275,11 +284,16 @@ class Parametric(Method):
                 texts.append(f"{stem} is at the edge of its range.")
         return " ".join(dict.fromkeys(texts))
 
-    def _is_biased(self, estimates: Estimates, memory: list[str], n: int) -> Any:
-        """For each row, whether bias spoils the intervals of these memory parameters."""
-        smooth = self.terms.has_constant + self.regressors.trend
-        is_shifted = bias.from_the_mean(estimates, memory, n, smooth) > bias.MATERIAL
-        return is_shifted | bias.is_weakly_identified(estimates, memory, n)
+    def _leverages(self, sample: Sample) -> Floats:
+        """Those of `bias.leverages`, at the frequencies that this criterion feels."""
+        return bias.leverages(sample.design)
+
+    def _bias_cautions(self, sample: Sample, estimates: Estimates) -> Iterator[Caution]:
+        n, taken = sample.n, self._leverages(sample)
+        is_shifted = bias.from_regressors(estimates, taken, n, self.family.seasons) > 0.27
+        is_skewed = bias.is_weakly_identified(estimates, n, self.error_inflation)
+        yield Caution(cautions.BIASED, is_shifted | is_skewed)
+        yield Caution(cautions.MANY_REGRESSORS, np.asarray(taken.sum() > 0.35 * math.sqrt(2 * n)))
 
     def cautions(self, sample: Sample, estimates: Estimates) -> Iterator[Caution]:
         yield from super().cautions(sample, estimates)
@@ -289,13 +303,18 @@ class Parametric(Method):
         if self.family.has_constant_variance:
             values = sample.with_holes() if sample.missing.any() else sample.values
             yield Caution(cautions.HEAVY_TAILS, cautions.has_heavy_tails(values))
-        memory = [i for i, name in enumerate(box.names) if name in _MEMORY and box.free[i]]
+        yield from self._bias_cautions(sample, estimates)
+        if ends := self.guessed_ends:
+            taken, period = self.differencing.seasonal, self.family.seasons
+            shift = bias.from_ends(estimates, taken, sample.n, period, ends)
+            yield Caution(cautions.ENDS, shift > 0.45)
+        if self.default_intervals != "profile":
+            yield Caution(cautions.MA_ROOT, bias.is_nearly_noninvertible(estimates, sample.n))
+        memory = [i for i, name in enumerate(box.names) if name in bias.MEMORY and box.free[i]]
         if not memory:
             return
         x = searched.best.x[:, memory]
         errors = np.sqrt(searched.covariance[:, memory, memory])
-        names = [box.names[i] for i in memory]
-        yield Caution(cautions.BIASED, np.asarray(self._is_biased(estimates, names, sample.n)))
         if searched.rivals and self.default_intervals != "profile":
             is_rivalled = np.zeros(len(x), bool)
             for rival, shortfall in zip(searched.rivals, searched.shortfalls, strict=True):

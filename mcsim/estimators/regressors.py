@@ -133,6 +133,8 @@ def parse(given: Any) -> Regressors:
                     raise InputError(f"two regressors are named {name}. Rename one.")
                 columns[name] = column
         elif match := re.fullmatch(r"seasonal(?::(\d{1,9}))?", item):
+            if seasonal not in (None, int(match[1] or 0)):
+                raise InputError("a fit takes one set of seasonal dummies. Give others as columns.")
             seasonal = int(match[1] or 0)
             if match[1] and not 2 <= seasonal <= limits.PERIOD:
                 raise InputError(f"the period in {item!r} must be from 2 to {limits.PERIOD}.")

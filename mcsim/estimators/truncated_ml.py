@@ -60,6 +60,11 @@ class TruncatedMl(Parametric):
             fill(out, whole, self._minimise(problem, sample.values[whole], starts[whole], free))
         return out
 
+    def _leverages(self, sample: Sample) -> Floats:
+        taken = super()._leverages(sample)
+        taken[0] *= not self.difference
+        return taken
+
     def cautions(self, sample: Sample, estimates: Estimates) -> Iterator[Caution]:
         yield from super().cautions(sample, estimates)
         if self.differences:

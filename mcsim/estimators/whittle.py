@@ -9,7 +9,7 @@ from pydantic import Field
 
 from mcsim.arrays import Flags, Floats
 from mcsim.errors import InputError
-from mcsim.estimators import bands, bias, cautions, uncompiled
+from mcsim.estimators import bands, cautions, uncompiled
 from mcsim.estimators.cautions import Caution
 from mcsim.estimators.describing import Uncertainty, from_information
 from mcsim.estimators.estimates import Estimates
@@ -95,10 +95,17 @@ class Whittle(AnyModelOptions):
             terms = 2 * self._kept(sample.n).sum() / (1 + 2 * sum(CORRELATIONS[self.taper]))
         return from_information(solutions.curvature, solutions.variance_gradient, terms, free)
 
-    def _is_biased(self, estimates: Estimates, memory: list[str], n: int) -> Any:
-        """It never sees the mean, so only a memory that is hard to tell from the rest counts."""
-        inflation = np.sqrt(1 + 2 * sum(CORRELATIONS[self.taper]))
-        return bias.is_weakly_identified(estimates, memory, n, inflation)
+    @property
+    def guessed_ends(self) -> float:
+        return 0.25 if self._reach else 2.0
+
+    @property
+    def error_inflation(self) -> float:
+        return float(np.sqrt(1 + 2 * sum(CORRELATIONS[self.taper])))
+
+    def _leverages(self, sample: Sample) -> Floats:
+        taken, kept = super()._leverages(sample), np.r_[False, self._kept(sample.n), False]
+        return np.asarray(taken * kept[: len(taken)])
 
     def cautions(self, sample: Sample, estimates: Estimates) -> Iterator[Caution]:
         yield from super().cautions(sample, estimates)

@@ -11,6 +11,8 @@ from mcsim.data import indexes
 from mcsim.errors import InputError
 from mcsim.processes.polynomials import convolve, difference_weights
 
+_MOST_RECURSIONS = 20
+
 
 def fracdiff(series: Any, d: float) -> Any:
     """Apply the fractional difference (1 - B)^d.
@@ -39,7 +41,7 @@ def fracdiff(series: Any, d: float) -> Any:
     array([ 1.   , -0.5  , -0.125])
     """
     order = checks.real("d", d)
-    values = _along_time(series, lambda x: convolve(difference_weights(order, x.shape[-1]), x))
+    values = _along_time(series, lambda values: _factor(values, 0.0, order))
     if not hasattr(series, "iloc"):
         return values
     labels = {"columns": series.columns} if values.ndim == 2 else {"name": series.name}
@@ -75,17 +77,34 @@ def gegenbauer_filter(series: Any, frequencies: Sequence[float], orders: Sequenc
         raise InputError("give one order for each frequency, and frequencies between 0 and pi.")
 
     def apply(values: Floats) -> Floats:
-        n = values.shape[-1]
         for angle, power in zip(angles, powers, strict=True):
-            # The factor is (1 - z B)^power (1 - conj(z) B)^power, for z = exp(i angle).
-            half = difference_weights(power, n) * np.exp(1j * angle * np.arange(n))
-            weights = half.real
-            if abs(np.sin(angle)) > 1e-12:
-                weights = convolve(half.real, half.real) + convolve(half.imag, half.imag)
-            values = convolve(weights, values)
+            values = _factor(values, angle, power)
         return values
 
     return _along_time(series, apply)
+
+
+def _factor(values: Floats, angle: float, power: float) -> Floats:
+    """(1 - z B)^power for z = exp(i angle), times its conjugate unless z is real.
+
+    An FFT's error follows its largest term, so whole powers are taken by recursion instead.
+    """
+    n, is_real = values.shape[-1], abs(np.sin(angle)) <= 1e-12
+    whole = int(np.clip(power, -_MOST_RECURSIONS, _MOST_RECURSIONS))
+    polynomial = [1, -np.cos(angle)] if is_real else [1, -2 * np.cos(angle), 1]
+    if whole:
+        from scipy.signal import lfilter  # Slow to import.
+    for _ in range(whole):
+        values = lfilter(polynomial, [1], values)
+    if power != whole:
+        half = difference_weights(power - whole, n) * np.exp(1j * angle * np.arange(n))
+        weights = half.real
+        if not is_real:
+            weights = convolve(half.real, half.real) + convolve(half.imag, half.imag)
+        values = convolve(weights, values)
+    for _ in range(-whole):
+        values = lfilter([1], polynomial, values)
+    return values
 
 
 def _along_time(series: Any, apply: Callable[[Floats], Floats]) -> Floats:

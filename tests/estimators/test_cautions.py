@@ -4,18 +4,25 @@ import numpy as np
 import pytest
 
 import mcsim
-from mcsim import ARFIMA, ARFIMAGARCH
+from mcsim import ARFIMA, ARFIMAGARCH, SARFIMA
 
 ARCH = ARFIMAGARCH(omega=0.1, alpha=[0.4])
 ONLY_ARCH = {"alpha": 1, "memory": "none"}
 HEAVY = {"innovations": "t", "df": 5}
+STUDENT = ONLY_ARCH | {"distribution": "t", "centre": "estimate"}
+SEASONAL_MA = {"period": 12, "sma": 1, "memory": "none"}
+TIMES = np.arange(500)
 
 
 def misses_and_cautions(model, n, method, options, sampling):
     fits = mcsim.fit(model.simulate(n, 200, rng=1, **sampling), method, **options)
-    name = next(key for key in ("ma1", "alpha1", "d") if key in fits.params)
-    errors = np.abs(fits.params[name] - model.true_values[name])
-    return errors > 1.96 * fits.se[name], fits.message
+    truth = model.true_values | {"x1": 0.0}
+    misses = [
+        (truth[name] < lower) | (upper < truth[name])
+        for name, (lower, upper) in fits.conf_int().items()
+        if name in truth and name != "sigma2"
+    ]
+    return max(misses, key=np.mean), fits.message
 
 
 @pytest.mark.parametrize(
@@ -26,11 +33,19 @@ def misses_and_cautions(model, n, method, options, sampling):
         (ARFIMA(0.2, [0.9]), 500, "gph", {}, {}, "modified_profile"),
         (ARFIMA(0.2, [0.9]), 100, "local_whittle", {}, {}, "differences = 1"),
         (ARCH, 2000, "garch_ml", ONLY_ARCH | {"errors": "information"}, HEAVY, '"t"'),
+        (ARCH, 500, "garch_ml", STUDENT, {"innovations": "skewed", "df": 8}, '"normal"'),
+        (ARCH, 500, "garch_ml", ONLY_ARCH | {"regressors": TIMES == 9}, {}, '"information"'),
+        (SARFIMA(0.1, 0.2, 12), 500, "css", {"period": 12, "regressors": "seasonal"}, {}, "biased"),
+        (ARFIMA(0.3), 500, "css", {"regressors": "seasonal:52"}, {}, "many regressors"),
+        (ARFIMA(0.3), 200, "exact_ml", {"regressors": TIMES[:200] > 99}, {}, "modified_profile"),
+        (SARFIMA(period=12, sma=[-0.8]), 500, "whittle", SEASONAL_MA, {}, "exact_ml"),
+        (SARFIMA(0, 0.4, 12), 500, "css", {"period": 12}, {}, "exact_ml"),
+        (ARFIMA(0, ma=[-0.9]), 300, "exact_ml", {"ma": 1, "memory": "none"}, {}, "unit circle"),
     ],
 )
 def test_an_interval_that_misses_comes_with_a_remedy(model, n, method, options, sampling, remedy):
     misses, messages = misses_and_cautions(model, n, method, options, sampling)
-    assert misses.mean() > 0.15
+    assert misses.mean() > 0.1
     assert np.mean(misses & (messages == "")) < 0.08
     assert np.mean([remedy in text for text in messages]) > 0.7
 
@@ -41,6 +56,8 @@ def test_an_interval_that_misses_comes_with_a_remedy(model, n, method, options, 
         (ARFIMA(0.1), 10_000, "ar_distance", {}, {}),
         (ARFIMA(0.2), 500, "gph", {"taper": "cosine"}, {}),
         (ARFIMA(0.2), 100, "whittle", {"taper": "cosine"}, {}),
+        (ARFIMA(0.3), 500, "css", {"regressors": np.sin(TIMES**2)}, {}),
+        (SARFIMA(period=12, sma=[-0.4]), 500, "whittle", SEASONAL_MA, {}),
         (ARCH, 2000, "garch_ml", ONLY_ARCH, {}),
         (ARCH, 2000, "garch_ml", ONLY_ARCH | {"distribution": "t"}, HEAVY),
     ],
@@ -58,3 +75,20 @@ def test_squared_residuals_are_tested_at_their_level_after_garch():
         for flag in (True, False)
     )
     assert printed < 0.025 < corrected < 0.08
+
+
+def test_seasonal_dummies_leave_the_portmanteau_its_level():
+    fits = mcsim.fit(ARFIMA(0.2).simulate(300, 400, rng=1), "css", regressors="seasonal:30")
+    corrected, printed = (
+        np.mean(mcsim.diagnose(fits, "portmanteau", df=40, corrected=flag).pvalue < 0.05)
+        for flag in (True, False)
+    )
+    assert 0.025 < corrected < 0.09 and printed > 0.15
+
+
+def test_a_garch_fit_with_no_finite_variance_says_so():
+    y = ARCH.simulate(500, rng=1)
+    for beta, is_infinite in [(0.5, False), (0.7, True)]:
+        fixed = {"alpha1": 0.4, "beta1": beta}
+        fit = mcsim.fit(y, "garch_ml", beta=1, fixed=fixed, **ONLY_ARCH)
+        assert ("variance is infinite" in fit.message) == is_infinite

@@ -154,3 +154,19 @@ def test_the_command_line_notices_a_month_missing_from_the_future(cli):
     table.drop(120).to_csv("y.csv", index=False)
     status, _, errors = cli("fit", "y.csv", "--column=sales", "--regressors=price", "--forecast=1")
     assert status == 2 and "no row for 2011-01-31" in errors
+
+
+@pytest.mark.parametrize(
+    ("frequency", "is_known"),
+    [
+        ("WOM-3FRI", True),
+        (pd.offsets.CDay(weekmask="Sun Mon Tue Wed Thu"), True),
+        (pd.offsets.CDay(weekmask="Mon Tue Wed Thu Fri Sat"), True),
+        ("SMS", False),
+        ("bh", False),
+    ],
+)
+def test_a_forecast_has_the_right_dates_or_none(frequency, is_known):
+    dates = pd.date_range("2020-01-01", periods=len(Y) + 12, freq=frequency)
+    ahead = mcsim.fit(pd.Series(Y, dates[: len(Y)].to_numpy())).forecast(12).dates
+    assert ahead.equals(dates[len(Y) :]) if is_known else ahead is None

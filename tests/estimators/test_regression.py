@@ -223,3 +223,14 @@ def test_a_trend_and_dummies_are_forecast():
 def test_bad_regressors_name_the_cause(options, message):
     with pytest.raises(mcsim.InputError, match=message):
         mcsim.fit(mcsim.ARFIMA().simulate(N, rng=0), **options).forecast()
+
+
+def test_a_second_set_of_dummies_does_not_replace_the_first():
+    with pytest.raises(mcsim.InputError, match="one set of seasonal dummies"):
+        mcsim.fit(X[:, 0], regressors=["seasonal:7", "seasonal:12"])
+
+
+def test_one_start_of_the_modified_likelihood_does_not_end_at_a_unit_root():
+    series = mcsim.ARFIMA(0, [0.8]).simulate(500, 20, rng=1)
+    fits = mcsim.fit(series, "modified_profile", ar=1, memory="none", regressors="trend")
+    assert fits.params["ar1"] == pytest.approx(np.full(20, 0.8), abs=0.1)

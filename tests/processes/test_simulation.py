@@ -150,3 +150,11 @@ def test_partials_give_stable_polynomials_and_come_back(partials, sign):
 def test_impossible_requests_are_refused(call, message):
     with pytest.raises(mcsim.InputError, match=message):
         call()
+
+
+def test_integrating_a_long_series_keeps_its_first_values():
+    ones = np.ones(100_000)
+    assert mcsim.fracdiff(ones, -3)[:3] == pytest.approx([1, 4, 10], rel=1e-12)
+    assert mcsim.fracdiff(ones, -2.6)[:2] == pytest.approx([1, 3.6], rel=1e-9)
+    filtered = mcsim.gegenbauer_filter(ones, [np.pi / 3], [-3.5])
+    assert filtered[:2] == pytest.approx([1, 4.5], rel=1e-9)
