@@ -27,7 +27,7 @@ CHUNK_SECONDS = 1.0
 TASKS_PER_SECOND = 100  # With more workers than this, tasks grow longer.
 LARGEST_CHUNK = 50_000
 _SHORTEST_SECONDS = 0.1
-_FIRST_CHUNK_SECONDS = 0.1  # A cell may be far slower than those that look like it.
+_FIRST_CHUNK_SECONDS = 0.4  # A cell may be far slower than those that look like it.
 _MOST_CHUNKS_IN_TASK = 128
 _FEW_TRIALS, _SLOW_TRIAL_SECONDS = 4, 0.5
 _MOST_GROWTH = 64  # for each second of a chunk: a few quick replications say little about many
@@ -105,6 +105,7 @@ class _Family:
     """Cells with the same code and about the same n. One's speed is a guess at the others'."""
 
     built_in: frozenset[str]  # the methods that may need compiling
+    is_built_in: bool  # whether it runs none of the user's code
     speed: Speed = field(default_factory=Speed)
     untimed: deque["_Gap"] = field(default_factory=deque)  # those with no chunk in flight
     untimed_replications: int = 0
@@ -138,7 +139,8 @@ class _Gap:
 class Plan:
     """The replications that are not yet stored. It stores them as they are finished.
 
-    A family of cells is timed by a single replication, and then each cell by a short chunk.
+    A family of cells is timed by one replication, or one block of built-in code, and then each cell
+    by a short chunk.
     """
 
     def __init__(self, work: Iterable[tuple[Experiment, list[Unit]]]) -> None:
@@ -152,7 +154,11 @@ class Plan:
                 experiment.id,
                 _size_class(units[0]),
             )
-            family = families.setdefault(key, _Family(built_in))
+            if key not in families:
+                source, steps = units[0].cell.source, [c for u in units for c in u.procedure.calls]
+                is_own = source is None or source.runs_user_code or any(c.function for c in steps)
+                families[key] = _Family(built_in, not is_own)
+            family = families[key]
             gap = _Gap(experiment, units, family, deque([(start, stop)]), stop - start)
             family.untimed.append(gap)
             family.untimed_replications += stop - start
@@ -251,7 +257,10 @@ class Plan:
         size = min(speed.next_size(seconds, (end - start) // (2 * threads)), most)
         source = gap.units[0].cell.source
         assert source is not None
-        stop, block = start + size, block_size(source)
+        block = block_size(source)
+        if not family.largest_done and family.is_built_in:
+            size = block  # It is drawn whole anyway, and one fit alone would look far too slow.
+        stop = min(start + size, end)
         if stop + size // 4 >= end and end - start <= LARGEST_CHUNK:
             stop = end
         elif size >= 4 * block:  # A block that two chunks share is drawn twice.

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.arrays import Flags, Floats
+from mcsim.arrays import Flags, Floats, Integers
 from mcsim.kernels.css import Filter, residuals_and_jacobian
 from mcsim.kernels.filters import add_lagged, divide
 from mcsim.kernels.jit import entry, implements, kernel, unliteral
 from mcsim.kernels.lanemath import across, dot, sum_of_logs
-from mcsim.kernels.lanes import WIDTH, empty, load
+from mcsim.kernels.lanes import WIDTH, empty, fma, load
 from mcsim.kernels.search import Evaluation, evaluate
 
 _NORMAL_CONSTANT = (1 + math.log(2 * math.pi)) / 2  # what every objective leaves out
@@ -38,10 +38,10 @@ def _add_term(factor: float, source: Floats, before: float, lag: int, target: Fl
 
 
 @kernel
-def _recur(
+def _add_shocks(
     alpha: Floats, beta: Floats, e: Floats, other: Floats, gain: float, out: Floats
 ) -> float:
-    """Run the recursion on gain * e * other, adding to `out`; return the pre-sample value."""
+    """Add the input of the recursion on gain * e * other to `out`; return the pre-sample value."""
     shocks, before = np.empty(len(e)), gain * dot(e, other) / len(e)
     for t in range(len(e)):
         shocks[t] = gain * e[t] * other[t]
@@ -50,8 +50,25 @@ def _recur(
     for j in range(len(beta)):
         for t in range(min(j + 1, len(e))):
             out[t] += beta[j] * before
-    divide(beta, -1.0, unliteral(1), out)
     return before
+
+
+@kernel
+def _recur(beta: Floats, rows: Floats, chosen: Integers) -> None:
+    """Divide these rows by 1 - beta(B). Each step waits for the last, so four rows go together."""
+    if len(beta) != 1:
+        for k in range(len(chosen)):
+            divide(beta, -1.0, unliteral(1), rows[chosen[k]])
+        return
+    factor, last = beta[0], len(chosen) - 1
+    for k in range(0, len(chosen), 4):
+        a, b = rows[chosen[k]], rows[chosen[min(k + 1, last)]]
+        c, d = rows[chosen[min(k + 2, last)]], rows[chosen[min(k + 3, last)]]
+        p = q = r = s = 0.0
+        for t in range(len(a)):
+            p, q = fma(factor, p, a[t]), fma(factor, q, b[t])
+            r, s = fma(factor, r, c[t]), fma(factor, s, d[t])
+            a[t], b[t], c[t], d[t] = p, q, r, s
 
 
 @kernel
@@ -64,19 +81,21 @@ def _derivatives(model: Garch, y: Floats, x: Floats, free: Flags) -> tuple[Float
     e, h = residuals[0], variances[0]
     for t in range(n):
         h[t], squares[t], variances[1 + omega_at, t] = x[omega_at], e[t] * e[t], 1.0
-    before = _recur(alpha, beta, e, e, 1.0, h)
-    for i in range(len(x) - model.student):
-        row, lag = variances[1 + i], i - omega_at
-        if not free[i]:
-            continue
-        if lag < 0:
-            _recur(alpha, beta, e, residuals[1 + i], 2.0, row)
-            continue
-        if lag > model.r:
-            _add_term(1.0, h, before, lag - model.r, row)
-        elif lag > 0:
-            _add_term(1.0, squares, before, lag, row)
-        divide(beta, -1.0, unliteral(1), row)
+    before = _add_shocks(alpha, beta, e, e, 1.0, h)
+    chosen, count = np.zeros(1 + len(x), np.int64), 1
+    for i in range(omega_at + 1 + model.r):
+        if free[i]:
+            chosen[count], count = 1 + i, count + 1
+            if i < omega_at:
+                _add_shocks(alpha, beta, e, residuals[1 + i], 2.0, variances[1 + i])
+            elif i > omega_at:
+                _add_term(1.0, squares, before, i - omega_at, variances[1 + i])
+    _recur(beta, variances, chosen[:count])
+    for j in range(model.s):  # These need the finished variances.
+        i = omega_at + 1 + model.r + j
+        if free[i]:
+            _add_term(1.0, h, before, j + 1, variances[1 + i])
+            divide(beta, -1.0, unliteral(1), variances[1 + i])
     return residuals, variances
 
 
@@ -121,19 +140,22 @@ def _digamma(x: float) -> float:
 
 
 @kernel
-def _from_scores(model: Garch, y: Floats, x: Floats, free: Flags) -> Evaluation:
-    """The objective, with the mean outer product of the observations' scores as its curvature."""
-    n, size = len(y), len(x)
+def _from_scores(model: Garch, y: Floats, x: Floats, free: Flags, is_whole: bool) -> Evaluation:
+    """The objective, with the mean outer product of the observations' scores as its curvature.
+
+    Unless `is_whole`, only the gradient is right.
+    """
+    n, size, ones = len(y), len(x), np.ones(len(y))
     residuals, scores = _derivatives(model, y, x, free)
     _standardise(residuals, scores, free)
     z, weighted, out = residuals[0], residuals[0].copy(), np.zeros((size + 2, size))
-    value, df = _total_log(scores[0]) / (2 * n), 1 / x[-1]
+    value, df = _total_log(scores[0]) / (2 * n) if is_whole else 0.0, 1 / x[-1]
     logs = scores[0]
     if model.student:
         for t in range(n):
             weighted[t] *= (df + 1) / (df - 2 + z[t] * z[t])
             logs[t] = math.log1p(z[t] * z[t] / (df - 2))
-        value += (df + 1) / (2 * n) * dot(logs, np.ones(n)) + math.log(math.pi * (df - 2)) / 2
+        value += (df + 1) / (2 * n) * dot(logs, ones) + math.log(math.pi * (df - 2)) / 2
         value += math.lgamma(df / 2) - math.lgamma((df + 1) / 2) - _NORMAL_CONSTANT
     else:
         value += dot(z, z) / (2 * n) - 0.5
@@ -151,9 +173,9 @@ def _from_scores(model: Garch, y: Floats, x: Floats, free: Flags) -> Evaluation:
         if 1 + i < len(residuals):
             for t in range(n):
                 row[t] += weighted[t] * residuals[1 + i, t]
-        out[size, i] = dot(row, np.ones(n)) / n
+        out[size, i] = dot(row, ones) / n
         for j in range(i + 1):
-            if free[j]:
+            if free[j] and is_whole:
                 out[i, j] = out[j, i] = dot(row, scores[1 + j]) / n
     return Evaluation(value, out[size], out[:size], 0.0, out[size + 1])
 
@@ -164,13 +186,13 @@ def sandwich_each(model: Garch, series: Floats, x: Floats, free: Flags) -> tuple
     shape = (len(series), len(free), len(free))
     hessians, products = np.zeros(shape), np.zeros(shape)
     for row in range(len(series)):
-        point = _from_scores(model, series[row], x[row], free)
+        point = _from_scores(model, series[row], x[row], free, True)
         for i in range(len(free)):
             if not free[i]:
                 continue
             shifted = x[row].copy()
             shifted[i] += _HESSIAN_STEP
-            gradient = _from_scores(model, series[row], shifted, free).gradient
+            gradient = _from_scores(model, series[row], shifted, free, False).gradient
             for j in range(len(free)):
                 half = (gradient[j] - point.gradient[j]) / (2 * _HESSIAN_STEP)
                 hessians[row, i, j] += half
@@ -182,7 +204,7 @@ def sandwich_each(model: Garch, series: Floats, x: Floats, free: Flags) -> tuple
 @implements(evaluate, Garch)
 def _likelihood(model: Garch, y: Floats, x: Floats, free: Flags) -> Evaluation:
     if model.student:
-        return _from_scores(model, y, x, free)
+        return _from_scores(model, y, x, free, True)
     n, size = len(y), len(x)
     residuals, variances = _derivatives(model, y, x, free)
     _standardise(residuals, variances, free)

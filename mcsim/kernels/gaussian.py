@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 from mcsim.arrays import Floats, Integers
 from mcsim.kernels import arfima, kalman, schur
 from mcsim.kernels.jit import entry, implements
-from mcsim.kernels.lanemath import broadcast
-from mcsim.kernels.lanes import LaneArray, empty, lane, splat
+from mcsim.kernels.lanes import LaneArray, empty, lane, pack, splat
 from mcsim.kernels.regression import NO_REGRESSION, Regression, Whitened, put_columns, whitens
 
 
@@ -90,9 +89,18 @@ def _at_times(problem: IrregularLikelihood, y: Floats, x: LaneArray) -> Whitened
 
 
 @entry
-def autocovariances_each(model: Any, x: Floats, out: Floats) -> None:
-    """Fill each row of `out` with the autocovariances at that row of x."""
-    for row in range(len(x)):
-        acovf = autocovariances(model, broadcast(x[row]))
-        for h in range(out.shape[1]):
-            out[row, h] = lane(acovf[h], 0)
+def autocovariances_each(model: Any, x: Floats, together: int, out: Floats) -> None:
+    """Fill each row of `out` with the autocovariances at that row of x.
+
+    Up to four rows share a pass, if the model takes no decision from lane 0.
+    """
+    points = empty(x.shape[1])
+    for a in range(0, len(x), together):
+        last = min(a + together, len(x)) - 1
+        b, c = min(a + 1, last), min(a + 2, last)
+        for i in range(len(points)):
+            points[i] = pack(x[a, i], x[b, i], x[c, i], x[last, i])
+        acovf = autocovariances(model, points)
+        for row in range(a, last + 1):
+            for h in range(out.shape[1]):
+                out[row, h] = lane(acovf[h], row - a)

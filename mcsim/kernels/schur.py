@@ -156,16 +156,29 @@ def colour_rows(acovf: Floats, noise: Floats) -> Floats:
     """L times each row of white noise: exact simulation by Cholesky. NaN if L does not exist."""
     count, n = noise.shape
     result, u, v = np.zeros(noise.shape), acovf.copy(), acovf.copy()
-    for t in range(n):
-        column, rest = u[: n - t], v[t:]
-        if t > 0:
-            reflection = -rest[0] / column[0]
+    # Four columns share one pass over each row. A seed's samples rest on the order of the sums.
+    columns, scales = np.empty((_FUSED, n)), np.empty(_FUSED)
+    for first in range(0, n, _FUSED):
+        for k in range(_FUSED):
+            t, kept = first + k, columns[k]
+            column, rest = u[: max(n - t, 0)], v[t:]
+            if 0 < t < n:
+                reflection = -rest[0] / column[0]
+                for i in range(n - t):
+                    a, b = column[i], rest[i]
+                    column[i], rest[i] = fma(reflection, b, a), fma(reflection, a, b)
+            scales[k] = 1 / math.sqrt(u[0])
+            for i in range(min(k, n)):
+                kept[i] = 0.0
             for i in range(n - t):
-                a, b = column[i], rest[i]
-                column[i], rest[i] = fma(reflection, b, a), fma(reflection, a, b)
-        scale = 1 / math.sqrt(column[0])
+                kept[k + i] = column[i]
+        c0, c1, c2, c3 = columns[0], columns[1], columns[2], columns[3]
         for row in range(count):
-            shock, future = noise[row, t] * scale, result[row, t:]
-            for i in range(n - t):
-                future[i] = fma(shock, column[i], future[i])
+            z, future = noise[row, first:], result[row, first:]
+            last = len(z) - 1
+            s0, s1 = z[0] * scales[0], z[min(1, last)] * scales[1]
+            s2, s3 = z[min(2, last)] * scales[2], z[min(3, last)] * scales[3]
+            for i in range(len(future)):
+                total = fma(s1, c1[i], fma(s0, c0[i], future[i]))
+                future[i] = fma(s3, c3[i], fma(s2, c2[i], total))
     return result

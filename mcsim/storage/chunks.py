@@ -9,6 +9,7 @@ import json
 import math
 import os
 import re
+import threading
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -37,16 +38,41 @@ _STATUS_NAMES = pa.array(status.NAMES)
 
 Span = tuple[int, int]
 
-# Small files that were written and not yet read, by checksum. Parsing one costs more than its rows.
-_remembered: dict[str, tuple[pa.Table, float]] = {}
-_LARGEST_REMEMBERED_BYTES, _MOST_REMEMBERED = 2**13, 20_000
+
+class _Unread:
+    """The latest tables that were written and not yet read, by checksum. Parsing one is slow."""
+
+    _MOST_BYTES = 2**26
+
+    def __init__(self) -> None:
+        self._tables: dict[str, tuple[pa.Table, float, int]] = {}
+        self._bytes, self._lock = 0, threading.RLock()
+
+    def keep(self, checksum: str, table: pa.Table, seconds: float) -> None:
+        with self._lock:
+            self.take(checksum)
+            self._tables[checksum] = table, seconds, (size := table.get_total_buffer_size() + 4096)
+            self._bytes += size
+            while self._bytes > self._MOST_BYTES:
+                self.take(next(iter(self._tables)))
+
+    def take(self, checksum: str) -> tuple[pa.Table, float] | None:
+        with self._lock:
+            if (found := self._tables.pop(checksum, None)) is None:
+                return None
+            self._bytes -= found[2]
+            return found[:2]
+
+
+_unread = _Unread()
 
 
 def to_parquet(table: pa.Table, **facts: Any) -> bytes:
     metadata = (table.schema.metadata or {}) | {b"mcsim": json.dumps({"format": FORMAT, **facts})}
     text = [f.name for f in table.schema if not pa.types.is_primitive(f.type)]
     sink = pa.BufferOutputStream()
-    pq.write_table(table.replace_schema_metadata(metadata), sink, use_dictionary=text)
+    table = table.replace_schema_metadata(metadata)
+    pq.write_table(table, sink, use_dictionary=text, write_statistics=False)
     return bytes(sink.getvalue())
 
 
@@ -88,14 +114,12 @@ def write_table(
     folder: Path, table: pa.Table, span: Span, seconds: float, timeout: float, hidden: bool = False
 ) -> Path:
     content = to_parquet(table, seconds=seconds)
+    checksum = _checksum(content)
     limit = "" if timeout == math.inf else f"-timeout{timeout!r}"
-    name = f"{span[0]:010d}-{span[1]:010d}-{_checksum(content)}{limit}.parquet"
+    name = f"{span[0]:010d}-{span[1]:010d}-{checksum}{limit}.parquet"
     path = folder / (MERGING + name if hidden else name)
     write_atomically(path, content)
-    if len(content) <= _LARGEST_REMEMBERED_BYTES:
-        _remembered[_checksum(content)] = table, seconds
-        if len(_remembered) > _MOST_REMEMBERED:
-            del _remembered[next(iter(_remembered))]
+    _unread.keep(checksum, table, seconds)
     return path
 
 
@@ -128,7 +152,7 @@ class StoredChunk:
         """Its rows and the seconds that they took, or None if it is damaged."""
         if (content := self.content()) is None:
             return None
-        if remembered := _remembered.pop(self.checksum, None):
+        if remembered := _unread.take(self.checksum):
             table, seconds = remembered
             return table.select(_chosen(table.column_names, wanted)), seconds
         file = pq.ParquetFile(pa.BufferReader(content))

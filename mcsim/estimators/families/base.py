@@ -12,8 +12,10 @@ from mcsim.errors import InputError
 from mcsim.estimators.coordinates import UNBOUNDED, Block, Coordinates, Range
 from mcsim.estimators.prediction import ExactPredictor, Predictor, Series
 from mcsim.estimators.sample import Sample
+from mcsim.kernels.arfima import Arfima
 from mcsim.kernels.filters import lagged_products
 from mcsim.kernels.gaussian import autocovariances_each
+from mcsim.kernels.lanes import WIDTH
 from mcsim.processes import Process
 
 
@@ -86,7 +88,9 @@ class Family(ABC):
     def unit_autocovariances(self, x: Floats, lags: Floats) -> Floats:
         """For each row of x, when the variance that criteria profile out is 1."""
         out = np.empty((len(x), len(lags)))
-        autocovariances_each(self.covariance_model(lags), np.ascontiguousarray(x), out)
+        model = self.covariance_model(lags)
+        together = WIDTH if isinstance(model, Arfima) else 1
+        autocovariances_each(model, np.ascontiguousarray(x), together, out)
         return out
 
     def unit_spectrum(self, x: Floats, frequencies: Floats) -> Floats:
