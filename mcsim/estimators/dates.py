@@ -166,8 +166,10 @@ def _step(index: Any) -> Any:
         return pd.offsets.BDay()
     if days == 1 and (local[-1] - local[0]).days > 28 and local.day_of_week.nunique() < 7:
         return pd.offsets.CustomBusinessDay(weekmask=[day in local.day_of_week for day in range(7)])
-    if (weekly := pd.infer_freq(local) or "").startswith("WOM"):  # such as each third Friday
-        return pd.tseries.frequencies.to_offset(weekly)
+    weeks = (local.day - 1) // 7
+    if months and local.day_of_week.nunique() == weeks.nunique() == 1 and weeks[0] < 4:
+        # Such as each third Friday.
+        return pd.offsets.WeekOfMonth(months, week=int(weeks[0]), weekday=local[0].weekday())
     return pd.DateOffset(days=days)
 
 
