@@ -55,9 +55,8 @@ def estimator_of(design: Design) -> Callable[..., Any]:
             for name, (lower, upper) in (
                 _bootstrap(fit, design) if design.bootstrap else fit.conf_int()
             ).items():
-                if name != "sigma2" and np.isfinite(fit.se[name]).any():
-                    value = truth.get(name, 0.0)
-                    errs[name] = ~((lower <= value) & (value <= upper))
+                value = truth.get(name, 0.0)
+                errs[name] = ~((lower <= value) & (value <= upper))
         if not design.tests and n == MAIN_SIZE:
             inside = _forecasts_cover(fit, rows[:, n:], future)
             errs |= {"forecast 1": ~inside[:, 0], f"forecast {STEPS}": ~inside[:, -1]}
@@ -65,6 +64,8 @@ def estimator_of(design: Design) -> Callable[..., Any]:
         columns = {"cautioned": ~is_silent}
         for name, erred in errs.items():
             columns |= {f"errs: {name}": erred, f"silently: {name}": erred & is_silent}
+        for name, errors in fit.se.items():
+            columns[f"lacks: {name}"] = np.isnan(errors)
         return columns
 
     return assess
@@ -120,6 +121,8 @@ def rates(
             for name in (
                 key.removeprefix("errs: ") for key in means.index if key.startswith("errs")
             ):
+                if name == "sigma2" or means.get(f"lacks: {name}") == 1:
+                    continue  # The one repeats sigma, and the method never estimates the other.
                 shares = means[f"errs: {name}"], means[f"silently: {name}"], means["cautioned"]
                 rows.append((number, n, name, *shares))
     return pd.DataFrame(rows, columns=["design", "n", "of", "errs", "silently", "cautioned"])
