@@ -14,12 +14,18 @@ from mcsim.execution.drawing import block_size
 from mcsim.measures.statistics import Draws
 from mcsim.notices import Notice
 from mcsim.registry.experiment import Experiment
-from mcsim.storage.outputs import GAIN, Outputs
+from mcsim.storage.outputs import GAIN, KEEPS, Outputs
 from mcsim.storage.units import Unit
 
 # A thorough search that adds this much log-likelihood has found another optimum, not more digits.
 _MATERIAL_GAIN = 0.1
 _LOSSES = {"failed": "failed", "blank": "gave NaN or infinity"}
+_KEEPS = (
+    " draws other random numbers when its first call is repeated, so it seems to keep some, such "
+    "as a simulated critical value or a design. Then the results depend on the workers, the "
+    "Monte Carlo errors leave that noise out, and stored replications cannot be checked for "
+    "changes. Draw what is kept from a generator made for it with a fixed seed, or draw it anew."
+)
 
 
 class Audit:
@@ -71,6 +77,10 @@ class Audit:
             counts.update(
                 searched=int(np.isfinite(gains).sum()), missed=int((gains > _MATERIAL_GAIN).sum())
             )
+        if KEEPS in outputs.columns:
+            tests = " or one of its tests" if unit.procedure.tests else ""
+            culprit = "The process" if outputs.columns[KEEPS][0] == 2 else name + tests
+            self._first.setdefault((culprit, KEEPS), Notice("irreproducible", culprit + _KEEPS))
         for test in unit.procedure.tests:
             mark = f"the test {test} failed: "
             for index, text in sorted(outputs.warnings.items()):

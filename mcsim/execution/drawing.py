@@ -15,7 +15,6 @@ from mcsim.errors import InputError
 from mcsim.execution import samples
 from mcsim.execution.guard import PROCESS, Attempt, Guard
 from mcsim.execution.returned import true_values
-from mcsim.execution.streams import generators as stream_generators
 from mcsim.registry import generators, models
 from mcsim.registry.experiment import Call, Part, Source
 from mcsim.storage import outputs
@@ -93,7 +92,7 @@ def _draw_blocks(source: Source, key: int, start: int, stop: int, guard: Guard) 
     call, size = source.call, block_size(source)
     blocks = range(start // size, -(-stop // size))
     is_seeded = call.action or "rng" in call.wants
-    generator = stream_generators(key, blocks) if is_seeded else lambda block: None
+    generator = guard.kept_draws.generators(key, blocks) if is_seeded else lambda block: None
     drawn = Drawn(start, [None] * (stop - start))
     with call.loaded() as code:
         sampler = _sampler(source, code, size)
@@ -169,7 +168,8 @@ def _transform(drawn: Drawn, call: Call, key: int, purpose: int, guard: Guard) -
 
     drawn.samples = list(drawn.samples)
     every = range(drawn.first, drawn.first + len(drawn.samples))
-    generator, first_seed = stream_generators(key, every, purpose), key + purpose * 2**27
+    generator = guard.kept_draws.generators(key, every, purpose)
+    first_seed = key + purpose * 2**27
     for index, value in _for_each(drawn, call, work, first_seed, guard, "transform"):
         drawn.samples[index - drawn.first] = value
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from mcsim.errors import InputError
 from mcsim.execution.environment import is_environmental
+from mcsim.execution.kept_draws import KeptDraws
 from mcsim.registry import generators, r_session
 from mcsim.registry.functions import UserFunction, describe
 
@@ -42,6 +43,7 @@ class Guard:
     own_process: bool = False  # whether global state may be touched
     on_error: Callable[[BaseException], None] | None = None
     announce: Callable[[tuple[int, int]], None] | None = None  # called before each call
+    kept_draws: KeptDraws = field(default_factory=KeptDraws)
 
     def call(
         self,
@@ -56,17 +58,26 @@ class Guard:
         if self.announce:
             self.announce((replication, step))
         self.marker[0], self.marker[1] = replication, step
-        self.marker[2] += 1
         if not self.own_process:
+            self.marker[2] += 1
             return self._attempt(function, work)
-        if function is not None:
-            _seed(function, seed)
-        before = _states(function) if function and replication == WHOLE_BATCH else None
+        if function is None:
+            return self._with_warnings(function, work)
+        _seed(function, seed)
+        if replication == 0 and self.kept_draws.is_watching:
+            call = partial(self._with_warnings, function, work)
+            again = partial(_seed, function, seed)
+            return self.kept_draws.watch(step, call, again, lambda attempt: not attempt.error)
+        before = _states(function) if replication == WHOLE_BATCH else None
+        attempt = self._with_warnings(function, work)
+        attempt.drew_at_random = before is not None and _states(function) != before
+        return attempt
+
+    def _with_warnings(self, function: UserFunction | None, work: Callable[[], Any]) -> Attempt:
+        self.marker[2] += 1
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             attempt = self._attempt(function, work)
-        if function and before is not None:
-            attempt.drew_at_random = _states(function) != before
         attempt.warnings = _told(caught)
         return attempt
 
@@ -83,6 +94,9 @@ class Guard:
         A quick function is first tried without seeding the generators that it was not given. If
         it turns out to draw from one, those calls are made again.
         """
+        if replications and replications[0] == 0:  # `call` watches that one.
+            first = self.call(0, step, function, partial(work, 0), seed_of(0))
+            return [first, *self.call_each(replications[1:], step, function, work, seed_of)]
         attempts: list[Attempt] = []
         is_plain = self.own_process and not (self.announce or self.known_faults)
         if is_plain and function and not function.is_r and len(replications) >= _FEWEST_AT_ONCE:

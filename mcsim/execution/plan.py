@@ -131,7 +131,8 @@ class _Gap:
         assert cell.source is not None
         stream = stream_key(experiment.seed, cell.source)
         procedures = tuple(unit.procedure for unit in self.units)
-        chunk = Chunk(cell.source, stream, cell.truth, procedures, start, stop)
+        is_first = start == 0 and cell.source.series is None
+        chunk = Chunk(cell.source, stream, cell.truth, procedures, start, stop, is_first)
         place = experiment.id + (f", cell {cell.label}" if cell.label else "")
         return Order(chunk, experiment.settings.timeout, place, self.family, self)
 

@@ -3,7 +3,7 @@
 import time
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
@@ -14,11 +14,11 @@ from mcsim import status
 from mcsim.errors import InputError
 from mcsim.execution import samples
 from mcsim.execution.drawing import Drawn, block_size, draw
-from mcsim.execution.guard import WHOLE_BATCH, Guard
+from mcsim.execution.guard import PROCESS, WHOLE_BATCH, Guard
 from mcsim.execution.returned import plain_numbers, tidy
-from mcsim.execution.streams import generators
 from mcsim.registry.experiment import Call, Procedure, Source
-from mcsim.storage.outputs import GAIN, LABEL, Outputs
+from mcsim.registry.functions import describe
+from mcsim.storage.outputs import GAIN, KEEPS, LABEL, Outputs
 
 # Samples are drawn and fitted this many values at a time, which bounds a worker's memory.
 _BATCH_VALUES = 2**17
@@ -37,6 +37,7 @@ class Chunk:
     procedures: tuple[Procedure, ...]
     start: int
     stop: int
+    looks_for_kept_draws: bool = False  # which costs a repeat of replication 0
 
     @property
     def runs_user_code(self) -> bool:
@@ -47,6 +48,7 @@ class Chunk:
 def replicate(chunk: Chunk, guard: Guard) -> list[Outputs]:
     """The outputs of each of the chunk's procedures."""
     results = [Outputs.blank(chunk.start, chunk.stop) for _ in chunk.procedures]
+    guard.kept_draws.is_watching = chunk.looks_for_kept_draws
     block, start, n = block_size(chunk.source), chunk.start, chunk.source.n
     size = block * max(_BATCH_VALUES // (n * block), 1) if n else _FUNCTION_BATCH
     while start < chunk.stop:
@@ -63,6 +65,9 @@ def replicate(chunk: Chunk, guard: Guard) -> list[Outputs]:
             fitting = 8 * _BATCH_VALUES // drawn.bytes_each // _FUNCTION_BATCH * _FUNCTION_BATCH
             size = min(max(fitting, _FUNCTION_BATCH), _LARGEST_FUNCTION_BATCH)
         start = stop
+    for step, out in enumerate(results):
+        if keeping := guard.kept_draws.steps & {PROCESS, step}:
+            out.put([0], {KEEPS: 1 + (PROCESS in keeping)})
     return results
 
 
@@ -90,7 +95,7 @@ class _Application:
         self._code = {id(call): stack.enter_context(call.loaded()) for call in procedure.calls}
         self._instances: dict[int, Any] = {}
         every = range(drawn.first, drawn.first + len(drawn.samples))
-        self._generators = cache(partial(generators, chunk.stream, every))  # by purpose
+        self._generators = cache(partial(guard.kept_draws.generators, chunk.stream, every))
 
     def run(self) -> None:
         drawn, call = self._drawn, self._procedure.call
@@ -143,15 +148,17 @@ class _Application:
             else:
                 self._put([index], attempt.value)
         for keys, rows in by_keys.items():
-            self._put_numbers(keys, list(rows), np.array(list(rows.values()), dtype=float))
+            self._put_numbers(keys, list(rows), list(rows.values()))
 
     def _put_numbers(self, keys: Any, indices: list[int], rows: Any) -> None:
         try:
-            returned = rows if keys is None else dict(zip(keys, rows.T, strict=True))
+            numbers = np.array(rows, dtype=float)
+            returned = numbers if keys is None else dict(zip(keys, numbers.T, strict=True))
             self._out.put(indices, self._tidy(returned, len(indices)))
-        except InputError as error:
+        except (InputError, OverflowError) as error:
             if len(indices) == 1:
-                self._out.fail(indices[0], str(error))
+                is_ours = isinstance(error, InputError)
+                self._out.fail(indices[0], str(error) if is_ours else describe(error, None))
                 return
             for part in (slice(len(indices) // 2), slice(len(indices) // 2, None)):
                 self._put_numbers(keys, indices[part], rows[part])
@@ -302,6 +309,9 @@ class _Application:
             fit = estimated.returned
             if is_of_batch and not whole:
                 fit = self._row_of(estimated, call, rows[indices[0]])
+            if call.function and len(self._procedure.tests) > 1:
+                with suppress(Exception):  # Some results cannot be copied.
+                    fit = samples.copy_of(fit)  # A test may sort the residuals in place.
             outcome = self._call(call, fit, indices, _TEST)
             columns = tidy(outcome, name, len(indices) if whole else None, is_test=True)
             if clash := taken.intersection(columns):

@@ -17,7 +17,7 @@ from mcsim.notices import Notice, notice
 from mcsim.registry.experiment import Experiment
 from mcsim.storage.chunks import list_chunks, read_partial
 from mcsim.storage.keys import stream_key
-from mcsim.storage.outputs import EXAMINED, GAIN, LARGEST, SAMPLE, STREAM, VECTOR, Outputs
+from mcsim.storage.outputs import EXAMINED, GAIN, KEEPS, LARGEST, SAMPLE, STREAM, VECTOR, Outputs
 from mcsim.storage.units import Unit, set_aside
 
 # Of a unit's stored replications: the last, and as many of the first as these allow, at least one.
@@ -28,7 +28,7 @@ _SECONDS_FOR_DISCRETE = 1.0
 _LONGEST_EXTRA_SECONDS = 1.0
 # Another processor changes last bits, and a search can magnify that.
 _TOLERANCE = 1e-7
-_OF_RUN = (SAMPLE, LARGEST, STREAM, GAIN)
+_OF_RUN = (SAMPLE, LARGEST, STREAM, GAIN, KEEPS)
 _OF_SAMPLE = "the sample"
 
 # Chunks, the timeout of one call, and the chunks' names for errors.
@@ -87,7 +87,7 @@ def _differences(first: Outputs, second: Outputs) -> set[str]:
     """The names of the results that differ."""
     blank = np.full(first.stop - first.start, np.nan)
     names = set() if np.array_equal(first.status, second.status) else {"status"}
-    for name in {*first.columns, *second.columns} - {GAIN, STREAM}:
+    for name in {*first.columns, *second.columns} - {GAIN, KEEPS, STREAM}:
         if name.startswith(VECTOR):
             continue
         a, b = (outputs.columns.get(name, blank) for outputs in (first, second))
@@ -108,6 +108,9 @@ def verify_stored(experiment: Experiment, units: Sequence[Unit], compute: Comput
     """Set aside what no longer holds, so that it is computed again."""
     own = list({unit.folder: unit for unit in units if unit.runs_user_code}.values())
     probes = [probe for unit in own for probe in _probes(unit, _SECONDS_FOR_DISCRETE / len(own))]
+    # Code that keeps random draws has its notice already, and no repeat of it would match.
+    keeping = {probe.unit.procedure.name for probe in probes if KEEPS in probe.stored.columns}
+    probes = [probe for probe in probes if probe.unit.procedure.name not in keeping]
     suspects = [
         (probe, fresh)
         for probe, fresh in zip(probes, _recompute(experiment, probes, compute), strict=True)
@@ -153,8 +156,8 @@ def _irreproducible(erratic: dict[str, set[str]]) -> list[Notice]:
             "irreproducible",
             f"{what} gives other numbers when a replication is repeated{listed}. So a rerun will "
             "not match, and stored replications cannot be checked for changes. Draw from the "
-            "argument rng, and keep nothing between calls. For a timing, add accept = "
-            '["irreproducible"].',
+            "argument rng, keep nothing between calls, and treat each row of a batch on its own. "
+            'For a timing, add accept = ["irreproducible"].',
         )
 
     if any(_OF_SAMPLE in names for names in erratic.values()):

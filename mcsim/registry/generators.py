@@ -180,6 +180,11 @@ def states(*others: Any) -> list[bytes]:
     return [pickle.dumps(_state(generator)) for generator in every]
 
 
+def own_states(*others: Any) -> list[bytes]:
+    """Without those that a library may draw from just once, as it loads or fills its own cache."""
+    return [pickle.dumps(_state(g)) for g in (np.random.mtrand._rand, *_held, *others)]
+
+
 def _state(generator: Any) -> Any:
     if isinstance(generator, np.random.RandomState):
         return generator.get_state(legacy=False)

@@ -179,7 +179,7 @@ def list_chunks(folder: Path) -> list[StoredChunk]:
     return sorted(chunks, key=lambda chunk: (chunk.start, -chunk.stop, chunk.checksum))
 
 
-def _tables(
+def sound_tables(
     chunks: list[StoredChunk], count: int, wanted: Callable[[str], bool]
 ) -> Iterator[tuple[int, pa.Table, float]]:
     """The sound chunks below `count`, without overlap: each one's start, rows and seconds."""
@@ -219,7 +219,7 @@ def _read(
 ) -> tuple[Outputs, int]:
     last = min(count, max((chunk.stop for chunk in chunks), default=0))
     out, done = Outputs.blank(0, last), 0
-    for start, table, seconds in _tables(chunks, count, wanted):
+    for start, table, seconds in sound_tables(chunks, count, wanted):
         rows, done = slice(start, start + len(table)), done + len(table)
         out.seconds += seconds
         ended = table["status"].combine_chunks()

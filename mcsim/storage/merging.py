@@ -10,10 +10,21 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+import pyarrow as pa
+import pyarrow.parquet as pq
+
 from mcsim.errors import RunError
 from mcsim.files import PARTIAL, TRY_AGAIN
 from mcsim.notices import notice
-from mcsim.storage.chunks import MERGING, Span, StoredChunk, joined, list_chunks, write_table
+from mcsim.storage.chunks import (
+    MERGING,
+    Span,
+    StoredChunk,
+    joined,
+    list_chunks,
+    sound_tables,
+    write_table,
+)
 
 # A merge holds its file in memory, and a damaged file is computed again as a whole.
 LARGEST_MERGE_BYTES = 2**25
@@ -52,41 +63,52 @@ def _reason_to_redo(chunk: StoredChunk, timeout: float) -> str | None:
 
 def merge_chunks(folder: Path) -> None:
     """Join consecutive chunks. One that cannot be merged now stays as it is."""
-    with suppress(OSError, RunError):
+    with suppress(OSError, RunError, pa.ArrowInvalid):
         chunks = list_chunks(folder)
         for hidden in [chunk for chunk in chunks if chunk.is_hidden]:
             if hidden.content() is not None:
                 _replace_parts(hidden.path, hidden.start, hidden.stop)
                 chunks = list_chunks(folder)
-        for parts in _consecutive(chunks) if len(chunks) > 1 else ():
-            if len(parts) > 1:
-                _merge(folder, parts)
+        if len(chunks) < 2:
+            return
+        groups = list(_consecutive(chunks))
+        # pandas takes a folder's columns from its first file, which may hold only a failure.
+        lacking = _columns(chunks) - _columns(groups[0]) if len(groups) > 1 else set()
+        for parts in groups:
+            if len(parts) > 1 or lacking:
+                _merge(folder, parts, lacking)
+            lacking = set()
+
+
+def _columns(chunks: list[StoredChunk]) -> set[str]:
+    return {name for chunk in chunks for name in pq.read_schema(chunk.path).names}
 
 
 def _consecutive(chunks: list[StoredChunk]) -> Iterator[list[StoredChunk]]:
-    parts, size = list[StoredChunk](), 0
+    parts, size, reached = list[StoredChunk](), 0, 0
     for chunk in chunks:
         added = chunk.path.stat().st_size
         # Chunks that may be computed again stay apart from those that will not.
-        follows = parts and chunk.start == parts[-1].stop and chunk.timeout == parts[-1].timeout
-        if not follows or size + added > LARGEST_MERGE_BYTES:
+        follows = parts and chunk.start == reached and chunk.timeout == parts[-1].timeout
+        overlaps = chunk.start < reached  # as when two runs' folders were copied into one
+        if parts and not overlaps and (not follows or size + added > LARGEST_MERGE_BYTES):
             yield parts
             parts, size = [], 0
         parts.append(chunk)
-        size += added
+        size, reached = size + added, max(reached, chunk.stop)
     yield parts
 
 
-def _merge(folder: Path, parts: list[StoredChunk]) -> None:
-    tables, seconds = [], 0.0
-    for part in parts:
-        if (stored := part.read()) is None:
-            return
-        tables.append(stored[0])
-        seconds += stored[1]
-    start, stop = parts[0].start, parts[-1].stop
-    hidden = write_table(folder, joined(tables), (start, stop), seconds, parts[0].timeout, True)
-    _replace_parts(hidden, start, stop)
+def _merge(folder: Path, parts: list[StoredChunk], blank_columns: set[str]) -> None:
+    start, stop = parts[0].start, max(part.stop for part in parts)
+    sound = list(sound_tables(parts, stop, lambda name: True))
+    if sum(len(table) for _, table, _ in sound) < stop - start:
+        return
+    table, seconds = joined([table for _, table, _ in sound]), sum(each for *_, each in sound)
+    for name in sorted(blank_columns):
+        table = table.append_column(name, pa.nulls(len(table), pa.float64()))
+    timeout = min(part.timeout for part in parts)
+    _replace_parts(write_table(folder, table, (start, stop), seconds, timeout, True), start, stop)
 
 
 def _replace_parts(hidden: Path, start: int, stop: int) -> None:

@@ -16,6 +16,7 @@ SAMPLE = "#sample"  # a hash of the sample
 LARGEST = "#largest"  # in the first `EXAMINED`: its largest magnitude, if that looks continuous
 STREAM = "#stream"  # in the first two blocks: a hash of the generators that the process moved
 GAIN = "#gain"  # in a few replications: the log-likelihood that a thorough search adds
+KEEPS = "#keeps"  # in replication 0: 1 if the procedure keeps random draws, 2 if the process does
 TRUTH = "#truth:"  # followed by a target's name
 VECTOR = "#vector:"  # followed by the name of a result that was a vector: its length
 LABEL = "#label:"  # followed by NAME=TEXT: 1 where that text was returned under that name

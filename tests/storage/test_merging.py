@@ -89,3 +89,27 @@ def test_merged_files_are_bounded(tmp_path, monkeypatch):
     merging.merge_chunks(tmp_path)
     assert len(list_chunks(tmp_path)) == 2
     assert_whole(tmp_path)
+
+
+def test_pandas_sees_the_estimates_when_the_first_chunk_stays_apart(tmp_path):
+    fill(tmp_path, hung=0)
+    merging.merge_chunks(tmp_path)
+    files = list_chunks(tmp_path)
+    assert [(c.start, c.stop, c.timeout) for c in files] == [(0, 1, 5.0), (1, 10, np.inf)]
+    assert pd.read_parquet(tmp_path)["x"].count() == 9
+    assert_whole(tmp_path)
+    merging.merge_chunks(tmp_path)
+    assert list_chunks(tmp_path) == files
+
+
+@pytest.mark.parametrize("span", [(1, 4), (2, 3), (2, 10), (3, 6)])
+def test_overlapping_chunks_become_one(tmp_path, span):
+    fill(tmp_path)
+    out, writer = Outputs.blank(*span), ChunkWriter()
+    out.columns["x"] = np.arange(*span) / 3
+    writer.add(tmp_path, out)
+    writer.flush()
+    assert merging.missing_spans(tmp_path, 10, 600) == []
+    frame = pd.read_parquet(tmp_path)
+    assert frame["replication"].tolist() == list(range(10))
+    np.testing.assert_array_equal(frame["x"][1:], np.arange(1, 10) / 3)

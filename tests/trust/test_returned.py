@@ -140,3 +140,24 @@ def test_notices_reach_every_reader_and_fail_a_strict_run(quick, cli, tmp_path, 
         quick(study, options={"strict": True})
     assert words in capsys.readouterr().err
     assert number(quick(study), statistic="mean")["replications"] == 5
+
+
+def test_a_test_cannot_change_what_the_next_one_sees(quick):
+    def ordered(fit):
+        fit["r"].sort()
+        return 0.5
+
+    def falls(fit):
+        return 0.01 if fit["r"][0] > fit["r"][1] else 0.5
+
+    estimators = {"e": lambda x: {"mu": x.mean(), "r": x[:2]}}
+    tests = {f.__name__: {"function": f, "estimator": "e"} for f in (ordered, falls)}
+    rows = quick(**MEANS, estimators=estimators, tests=tests).replications()
+    assert ((rows["falls_pvalue"] == 0.01) == (rows["r1"] > rows["r2"])).all()
+
+
+def test_an_integer_too_large_for_a_float_fails_one_replication(quick):
+    estimators = {"e": lambda x, replication: {"mu": 10**400 if replication == 50 else 1}}
+    result = quick(**MEANS, estimators=estimators)
+    assert number(result, statistic="bias")["failures"] == 1
+    assert "replication 50" in told(result) and "too large" in told(result)
