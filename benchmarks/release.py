@@ -13,7 +13,9 @@ from benchmarks.timing import print_table, verdict
 RELEASE = "da2c4d9"
 ROOT = Path(__file__).resolve().parents[1]
 _WORKLOADS = str(ROOT / "benchmarks/workloads.py")
-_ROUNDS = 2
+# A shared machine's speed drifts, so the best of several rounds counts: more where they are short.
+_ROUNDS = {"small_cells": 1, "warm_fits": 8}
+_USUAL_ROUNDS = 2
 
 # Python's arguments, and for each time that they give: its name and the target for its ratio.
 _CONTESTS: list[tuple[list[str], dict[str, float]]] = [
@@ -63,10 +65,9 @@ def measure() -> None:
         for code in versions:  # Compile, and let Python write its bytecode.
             _run(code, ["-m", "mcsim", "run", "all", "--reps", "1"])
         for arguments, targets in _CONTESTS:
-            is_long = "small_cells" in arguments or "first_fits" in arguments
             rounds = [
                 [_run(code, arguments) for code in versions]
-                for _ in range(1 if is_long else _ROUNDS)
+                for _ in range(_ROUNDS.get(arguments[-1], _USUAL_ROUNDS))
             ]
             if "all" in arguments:
                 peak = max(pair[1][1].peak_bytes for pair in rounds)
