@@ -103,7 +103,8 @@ def test_an_adaptive_cluster_grows_and_its_new_workers_share_the_work(tmp_path):
         pass
 
     def watch(unfinished, seconds_left):
-        if sum(bool(w.processing) for w in list(cluster.scheduler.workers.values())) == 4:
+        busy = sum(bool(w.processing) for w in list(cluster.scheduler.workers.values()))
+        if busy == 4 and unfinished < 1000:  # The cluster can grow before any result is back.
             raise Enough
         assert time.monotonic() < deadline
 
