@@ -57,19 +57,19 @@ def carfima_acovf(hurst, alpha, beta, lag):
     return 2 * total
 
 
-def precise_arfima_acovf(d, root, multiplicity, lag):
+def precise_arfima_acovf(d, root, multiplicity, lags):
     """In 40 digits, for a repeated AR root, where double precision is no reference."""
     with mpmath.workdps(40):
-        d, terms = mpmath.mpf(d), 7000
+        d, terms = mpmath.mpf(d), round(70 / (1 - abs(root)))  # until root ** terms < 1e-30
         values = [mpmath.gamma(1 - 2 * d) / mpmath.gamma(1 - d) ** 2]
-        for h in range(1, terms + lag):
+        for h in range(1, terms + max(lags)):
             values.append(values[-1] * (h - 1 + d) / (h - d))
         centre, values = len(values) - 1, values[:0:-1] + values
         for _ in range(2 * multiplicity):
             for i in range(1, len(values)):
                 values[i] += root * values[i - 1]
             values.reverse()
-        return float(values[centre + lag])
+        return [float(values[centre + lag]) for lag in lags]
 
 
 def precise_loglik(d, ar, ma, y):

@@ -126,6 +126,7 @@ def test_a_cell_that_failed_is_not_passed_over(run):
     assert list(result.claims["outcome"]) == ["undecided"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("over", "truths", "wrong"),
     [("all", [0] * 10, "fails"), ("any", [0] * 10, "holds"), ("all", [0, 1, 1], "holds")],
@@ -161,6 +162,7 @@ def mean(y):
 """
 
 
+@pytest.mark.slow
 def test_check_fails_when_a_claim_stops_holding_and_readings_sweep(cli, tmp_path):
     (tmp_path / "own").mkdir()
     (tmp_path / "own/code.py").write_text(CODE)

@@ -106,6 +106,7 @@ LAWS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", LAWS)
 def test_under_one_percent_of_sound_numbers_differ(law):
     rng = np.random.default_rng(0)
@@ -117,6 +118,7 @@ def test_under_one_percent_of_sound_numbers_differ(law):
         assert judged.count("reproduced") > 0.93 * len(judged)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [0.005, 0.05, 0.5])
 def test_under_one_percent_of_sound_rates_differ(rate):
     pvalues = np.random.default_rng(0).uniform(0, 0.05 / rate, (1500, 2, 500))
@@ -134,6 +136,7 @@ def test_planted_errors_are_found_as_detectable_promises(name):
     assert found[0] == pytest.approx(0.5, abs=0.1) and found[1] > 0.98
 
 
+@pytest.mark.slow
 def test_the_joint_test_holds_its_level_when_numbers_share_their_samples():
     def pvalue(rng, shift=0.0):
         common = rng.normal(size=(2, 200))

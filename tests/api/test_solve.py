@@ -70,6 +70,7 @@ def test_points_that_share_their_samples_share_their_error(client, tmp_path):
     assert [weight.lower, weight.value, weight.upper] == pytest.approx(expected, abs=2e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "message"),
     [

@@ -24,8 +24,8 @@ def normal(rng, n, mu):
     return mu + rng.normal(size=n)
 
 
-def test_the_interval_example(run):
-    result = run(EXAMPLES / "intervals")
+def test_the_interval_example(quick):
+    result = quick(EXAMPLES / "intervals")
     assert number(result, shape=0.25, n=50, estimator="t")["value"] == pytest.approx(0.95, abs=0.02)
     t, boot, gap = (
         number(result, shape=1, n=10, estimator=e) for e in ("t", "bootstrap", "t - bootstrap")
@@ -44,7 +44,7 @@ def test_the_new_estimator_example(run):
     assert len(bias) == 10 and (bias["value"].abs() < 0.04).all()
 
 
-def test_tests_statistics_and_derived_targets_against_known_laws(run):
+def test_tests_statistics_and_derived_targets_against_known_laws(quick):
     study = mcsim.Study(
         "laws",
         replications=3000,
@@ -59,7 +59,7 @@ def test_tests_statistics_and_derived_targets_against_known_laws(run):
             "size_adjusted_power": {"null": {"mu": 0}},
         },
     )
-    result, z = run(study), stats.norm.isf(0.05)
+    result, z = quick(study), stats.norm.isf(0.05)
     for names, expected in [
         ({"target": "mu", "statistic": "mae"}, 0.25 * np.sqrt(2 / np.pi)),
         ({"target": "double", "statistic": "rmse"}, 0.5),
@@ -133,6 +133,7 @@ def test_generators_that_a_function_holds_are_seeded_for_each_replication(run, t
     assert found["a"].is_unique and found["b"].is_unique
 
 
+@pytest.mark.slow
 def test_numba_in_users_code_is_seeded_and_never_stale(run, tmp_path):
     code = """
 import numba, numpy as np, constants, weakref
@@ -157,22 +158,22 @@ def estimate(y):
     assert found[0]["b"].equals(found[1]["b"]) and found[0]["b"].is_unique
 
 
-def test_a_model_can_be_the_process_and_impossible_outputs_are_errors(run):
+def test_a_model_can_be_the_process_and_impossible_outputs_are_errors(quick):
     estimators = {"gph": {}, "odd": lambda y: {"pvalue": 2.0}}
     keys = {"process": mcsim.ARFIMA(ar=[0.2]), "grid": {"d": [0.1], "n": [64]}}
-    result = run(mcsim.Study("model", estimators=estimators, **keys), reps=10)
+    result = quick(mcsim.Study("model", estimators=estimators, **keys), options={"reps": 10})
     assert result.replications("odd")["message"].str.contains("between 0 and 1").all()
     assert "Up to 10 replications" in result.table("latex") and "between 0" in result._repr_html_()
 
 
-def test_a_users_test_sees_the_built_in_fit(run):
+def test_a_users_test_sees_the_built_in_fit(quick):
     def wald(fit, truth):
         return {"pvalue": 2 * stats.norm.sf(abs(fit.params["d"] - truth["d"]) / fit.se["d"])}
 
     keys = {"process": "arfima", "grid": {"d": [0.2], "n": [200]}, "estimators": {"whittle": {}}}
-    result = run(
+    result = quick(
         mcsim.Study("attached", tests={"w": {"function": wald, "estimator": "whittle"}}, **keys),
-        reps=200,
+        options={"reps": 200},
     )
     covered = number(result, target="d", statistic="coverage")["value"]
     assert number(result, target="w")["value"] == pytest.approx(1 - covered)
@@ -198,6 +199,7 @@ def test_a_changed_closure_or_global_is_never_masked(run):
     assert make(0, helper="lambda x: 2 * x[0]") == (pytest.approx(2 * base), 10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reference", ["statistics.py:estimate", "mypackage.inner:estimate"])
 def test_an_edit_to_an_imported_file_is_never_masked(run, tmp_path, reference):
     folder = tmp_path / "mine"
@@ -213,6 +215,7 @@ def test_an_edit_to_an_imported_file_is_never_masked(run, tmp_path, reference):
     assert "helpers" not in sys.modules and hasattr(__import__("statistics"), "median")
 
 
+@pytest.mark.slow
 def test_the_bootstrap_agrees_with_the_standard_errors(client):
     y = mcsim.ARFIMA(1.2, [-0.4], sigma=3, drift=2).simulate(600, rng=0)
     fit = mcsim.fit(y, ar=1, differences=1)

@@ -37,6 +37,7 @@ def test_run_prints_readable_tables_and_lists_what_needs_data(cli):
     assert len(pd.read_parquet(folder / "replications")) == 12
 
 
+@pytest.mark.slow
 class TestCheck:
     @pytest.fixture
     def committed(self, cli):

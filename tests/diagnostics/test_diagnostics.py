@@ -31,11 +31,13 @@ def null_fits():
     return mcsim.fit(series, "css", ar=1, period=4, centre="none")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("test", "options"), MEMORY_TESTS)
 def test_sizes_tend_to_five_percent(null_fits, test, options):
     assert_rate(mcsim.diagnose(null_fits, test, **options).pvalue, 0.05)
 
 
+@pytest.mark.slow
 def test_powers_tend_to_their_limits():
     model = mcsim.SARFIMA(0.016, 0.008, 4, ar=[-0.5])
     series = model.simulate(16_000, size=300, rng=0)
@@ -61,14 +63,16 @@ def test_limiting_powers_match_the_corollarys_closed_forms():
     assert power("portmanteau", df=20) == pytest.approx(many)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("beta", "test", "options"),
-    [([0.3], "ling_li_q", {}), ([0.3], "ling_li_q2", {}), ([], "ling_li_q2", {"skip": 1})],
+    ("beta", "tests", "options"),
+    [([0.3], ["ling_li_q", "ling_li_q2"], {}), ([], ["ling_li_q2"], {"skip": 1})],
 )
-def test_ling_and_lis_sizes_tend_to_five_percent(beta, test, options):
+def test_ling_and_lis_sizes_tend_to_five_percent(beta, tests, options):
     series = mcsim.ARFIMAGARCH(0.7, [], [], 0.3, [0.25], beta).simulate(3000, 600, 1, burn_in=0)
     fits = mcsim.fit(series, "garch_ml", alpha=1, beta=len(beta), centre="none")
-    assert_rate(mcsim.diagnose(fits, test, lags=6, **options).pvalue, 0.05)
+    for test in tests:
+        assert_rate(mcsim.diagnose(fits, test, lags=6, **options).pvalue, 0.05)
 
 
 def test_q2_detects_a_missing_variance_model():

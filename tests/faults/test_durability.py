@@ -109,6 +109,7 @@ def test_damaged_chunks_are_computed_again(lab, cli, unbroken, standing):
     lab.outcome().assert_equals(unbroken)
 
 
+@pytest.mark.slow
 def test_two_runs_into_one_folder_take_turns(lab, unbroken, standing):
     first = lab.held_run(*standing)
     second = lab.mcsim("run", "tiny", "--workers", 1)
@@ -120,6 +121,7 @@ def test_two_runs_into_one_folder_take_turns(lab, unbroken, standing):
     lab.outcome().assert_equals(unbroken)
 
 
+@pytest.mark.slow
 def test_a_default_run_listens_on_loopback_and_replaces_a_killed_worker(lab, unbroken):
     cores = os.sched_getaffinity(0)
     os.sched_setaffinity(0, sorted(cores)[:2])  # The run inherits it, and so starts few workers.

@@ -64,6 +64,7 @@ def test_without_flock_a_live_run_keeps_its_turn(tmp_path, no_flock):
     assert not locks.is_locked(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_local_run_obeys_dasks_demand_for_encryption(lab, unbroken):
     required = {"DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION": "True"}
     lab.mcsim("run", "tiny", "--workers", 1, **required).ends(0)

@@ -1,6 +1,7 @@
 """Replications that crash or hang, and the commands that look into stored runs."""
 
 import numpy as np
+import pytest
 from fault_tools import TOTAL, VICTIM, VICTIM_CELL, snapshot, wait_for
 
 NAMED = f"replication {VICTIM} of {VICTIM_CELL}"
@@ -21,6 +22,7 @@ def test_code_that_always_exits_ends_the_run(lab, cli, standing, monkeypatch):
     assert "replication 0, where mean crashed its process (exit code 3)" in printed
 
 
+@pytest.mark.slow
 def test_a_hang_costs_one_replication_until_the_timeout_is_raised(lab, cli, unbroken, standing):
     lab.arm("hang", unbroken)
     lab.write_study(timeout=2)
@@ -32,6 +34,7 @@ def test_a_hang_costs_one_replication_until_the_timeout_is_raised(lab, cli, unbr
     lab.outcome().assert_equals(unbroken)
 
 
+@pytest.mark.slow
 def test_a_replication_that_kills_its_worker_is_found(lab, cli, unbroken):
     lab.arm("kill worker", unbroken)
     assert f"{NAMED}: killed its worker" in cli("run", "tiny", "--workers", 1)

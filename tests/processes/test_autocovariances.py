@@ -20,9 +20,8 @@ def test_arfima_matches_the_convolution_of_its_parts(d, ar, ma):
 @pytest.mark.parametrize(("root", "times"), [(0.99, 1), (-0.99, 1), (0.99, 2), (0.99, 3), (0.9, 4)])
 def test_arfima_with_repeated_roots_near_one(d, root, times):
     found = mcsim.ARFIMA(d, -np.poly([root] * times)[1:]).acovf(201)
-    for lag in (0, 200):
-        expected = naive.precise_arfima_acovf(d, root, times, lag)
-        assert found[lag] == pytest.approx(expected, rel=0, abs=1e-9 * found[0])
+    expected = naive.precise_arfima_acovf(d, root, times, [0, 200])
+    assert found[[0, 200]] == pytest.approx(expected, rel=0, abs=1e-9 * found[0])
 
 
 def test_arfima_with_complex_roots_near_the_circle():

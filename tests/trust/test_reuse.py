@@ -235,6 +235,7 @@ PLACES = ("code", "helper", "early", "late", "environment")
 STEPS = st.tuples(st.sampled_from([None, *PLACES]), st.integers(8, 40), st.sampled_from([1, 3, 99]))
 
 
+@pytest.mark.slow
 @settings(suppress_health_check=list(HealthCheck), max_examples=20)
 @given(noise=st.sampled_from(list(NOISE)), steps=st.lists(STEPS, min_size=1, max_size=3))
 def test_any_history_ends_with_a_fresh_runs_numbers_or_a_notice(
