@@ -7,7 +7,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from fault_tools import TOTAL, wait_for
+from fault_tools import PATIENCE, TOTAL, wait_for
 
 
 def test_kill_9_loses_only_what_was_in_flight(lab, cli, unbroken):
@@ -46,7 +46,10 @@ def test_ctrl_c_while_the_workers_start(lab):
     run = lab.mcsim("run", "tiny", "--workers", 1)
     wait_for(lambda: len(lab.processes()) > 1, "a worker")
     os.killpg(run.pid, signal.SIGINT)
-    run.ends(130)
+    # If Ctrl-C lands in an exec() of text, as imports of dataclasses do, Python ends by the signal
+    # although it was handled. A shell reports 130 for both.
+    status = run.wait(PATIENCE)
+    assert status in (130, -signal.SIGINT) and "Interrupted" in run.ends(status)
     lab.assert_tidy()
 
 
