@@ -83,7 +83,7 @@ class ArDistance(LongAutoregression, AnyMemory):
     def cautions(self, sample: Sample, estimates: Estimates) -> Iterator[Caution]:
         yield from super().cautions(sample, estimates)
         shift = bias.from_truncation(estimates, self.differences, sample.n, self._lags(sample.n))
-        yield Caution(cautions.TRUNCATED, shift > 0.65)
+        yield Caution(cautions.TRUNCATED, shift > 0.75)
 
 
 class Autoregression(LongAutoregression):

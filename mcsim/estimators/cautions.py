@@ -19,6 +19,10 @@ WANDERS = (
     "The series may be non-stationary, and these options then bias d. Try differences = 1 "
     '(--differences 1), or css with centre = "estimate".'
 )
+SEASONS_WANDER = (
+    "The series may be non-stationary, and these options then bias d and ds. Try differences = 1 "
+    "or seasonal_differences = 1."
+)
 BIASED = (
     "In a sample of this size the estimates are biased, so their intervals may cover too rarely. "
     "Use modified_profile, with its profile intervals."
@@ -47,7 +51,7 @@ START_UP = (
 )
 WEAK_GARCH = (
     "The ARCH effect is too weak for this sample to pin down omega and beta, so their intervals "
-    'cover too rarely. Use conf_int(method="profile"), which does somewhat better, or beta = 0.'
+    "cover too rarely. Use beta = 0, or a longer series. Profile intervals help only a little."
 )
 HEAVY_INNOVATIONS = (
     "The innovations have heavy tails, so the intervals of omega, alpha and beta cover too rarely. "
@@ -82,6 +86,18 @@ SHORT_MEMORY = (
 PERSISTENT = (
     "The whole spectrum is as steep as a random walk's, so d is biased by a unit root or by an AR "
     "root near it. Use differences = 1, or model the root with modified_profile."
+)
+AUTOREGRESSIVE = (
+    "An AR(1) with no memory fits as well as this d does. Model the root with modified_profile, "
+    "and ar = 1."
+)
+ANTIPERSISTENT = (
+    "The whole spectrum rises like that of a series differenced once too often, so an MA root near "
+    "the unit circle may bias d. Take fewer differences, or model it with modified_profile."
+)
+MOVED_CENTRE = (
+    "Between 0.5 and 0.75, two_step moves its centre, and here that has raised d. Below d = 1, use "
+    "two_step = false."
 )
 
 

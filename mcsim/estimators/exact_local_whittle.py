@@ -1,6 +1,7 @@
 """Shimotsu and Phillips's (2005) exact local Whittle estimator, and Shimotsu's (2010) two steps."""
 
 import math
+from collections.abc import Iterator
 from typing import Annotated, ClassVar
 
 import numpy as np
@@ -9,6 +10,8 @@ from pydantic import Field
 from mcsim import status
 from mcsim.arrays import Floats
 from mcsim.errors import InputError
+from mcsim.estimators import cautions
+from mcsim.estimators.cautions import Caution
 from mcsim.estimators.differenced_transforms import DifferencedTransforms
 from mcsim.estimators.estimates import Estimates, without_likelihood
 from mcsim.estimators.method import Truth
@@ -59,6 +62,17 @@ class ExactLocalWhittle(BoundedMemory):
         ended = np.where((d == low) | (d == high), status.ON_BOUND, status.CONVERGED)
         variance = self._variance(fourier_frequencies(n, m), "none")
         return without_likelihood({"d": d}, variance, n, ended)
+
+    def cautions(self, sample: Sample, estimates: Estimates) -> Iterator[Caution]:
+        yield from super().cautions(sample, estimates)
+        d = estimates.params["d"] - self.differences
+        is_moved = self.two_step & (d > 0.5) & (d < 0.75)
+        if is_moved.any():
+            series, m = sample.values[is_moved], self._bandwidth(sample.n)
+            ranges = np.tile([0.0, 1.0], (len(series), 1))
+            plain = _lowest(series - series.mean(axis=1, keepdims=True), m, (0, 1), ranges, False)
+            is_moved[is_moved] = d[is_moved] - plain > 0.75 * estimates.se["d"][is_moved]
+            yield Caution(cautions.MOVED_CENTRE, is_moved)
 
 
 def _lowest(

@@ -10,7 +10,7 @@ from pydantic import field_validator
 from mcsim import limits, status
 from mcsim.arrays import Flags, Floats
 from mcsim.errors import InputError
-from mcsim.estimators import bias, cautions, gaps, screening, uncompiled
+from mcsim.estimators import bias, cautions, gaps, joint_limit, screening, uncompiled
 from mcsim.estimators.cautions import Caution
 from mcsim.estimators.describing import NORMAL_CONSTANT, Uncertainty, from_information
 from mcsim.estimators.estimates import Estimates
@@ -24,7 +24,7 @@ from mcsim.kernels import fft, gaussian
 from mcsim.kernels.fractional import FractionalLikelihood
 from mcsim.kernels.linalg import invert_each
 from mcsim.kernels.regression import Regression, moments_each
-from mcsim.kernels.search import Solutions, empty_solutions
+from mcsim.kernels.search import Solutions, empty_solutions, minimise_each
 
 # The operations that one evaluation may take when values are missing.
 _GAP_WORK = limits.KALMAN_LENGTH**3
@@ -184,15 +184,36 @@ class ExactMl(AnyModelOptions):
         return self._search(sample, starts, free, self.is_modified)
 
     def _search(self, sample: Sample, starts: Floats, free: Flags, is_modified: bool) -> Solutions:
-        out = empty_solutions(starts)
-        for rows, problem, data in self._problems(sample, is_modified):
-            if self.family.is_compiled:
-                part = self._minimise(problem, data, starts[rows], free)
-            else:
-                bounds, limit = self.coordinates.bounds, self.max_iterations
-                part = uncompiled.minimise(problem, data, starts[rows], bounds, free, limit)
-            fill(out, rows, part)
-        return out
+        bounds = self.coordinates.bounds
+
+        def in_box(sample: Sample, starts: Floats, free: Flags, limit: int) -> Solutions:
+            out = empty_solutions(starts)
+            for rows, problem, data in self._problems(sample, is_modified):
+                if self.family.is_compiled:
+                    part = empty_solutions(starts[rows])
+                    minimise_each(problem, data, bounds, free, limit, part)
+                else:
+                    part = uncompiled.minimise(problem, data, starts[rows], bounds, free, limit)
+                fill(out, rows, part)
+            return out
+
+        if self._has_joint_limit:
+            return joint_limit.minimise(in_box, sample, starts, free, bounds, self.max_iterations)
+        return in_box(sample, starts, free, self.max_iterations)
+
+    @property
+    def _has_joint_limit(self) -> bool:
+        return bool(self.period and self.coordinates.bounds[1, :2].all())
+
+    def memory_limit(self, n: int, poles: int = 1) -> float:
+        """Each pole's share of the determinant holds the estimate about 1 / n further from 1/2."""
+        limit = self.largest_reliable_d
+        is_held_back = limit < 0.5 and poles > self.is_modified
+        return min(limit, max(0.5 - (7 + poles) / n, 0.4)) if is_held_back else limit
+
+    def bounds_reached(self, estimates: Estimates, row: int) -> str:
+        text = super().bounds_reached(estimates, row)
+        return text or "d + ds is at 0.5, where the model stops being stationary."
 
     def _regress(self, sample: Sample, x: Floats) -> tuple[Floats, Floats, Floats]:
         """Generalised least squares: coefficients, unit covariance, and the log-likelihood."""

@@ -1,6 +1,6 @@
 """The options that choose a model family. A criterion mixes in those of the families it can fit."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Annotated, Any
 
@@ -8,11 +8,15 @@ from pydantic import Field
 
 from mcsim import limits, plugins
 from mcsim.errors import InputError
+from mcsim.estimators import cautions
+from mcsim.estimators.cautions import Caution
 from mcsim.estimators.differencing import Differencing
+from mcsim.estimators.estimates import Estimates
 from mcsim.estimators.families import Continuous, Declared, Family, Linear
 from mcsim.estimators.families.linear import Memory
 from mcsim.estimators.method import Order
 from mcsim.estimators.parametric import Parametric
+from mcsim.estimators.sample import Sample
 
 
 class SeasonalOptions(Parametric):
@@ -92,3 +96,11 @@ class AnyModelOptions(SeasonalOptions):
 
     def comparable_options(self, n: int) -> dict[str, Any]:
         return {"model": "carfima", "step": self.family.step} if self.alpha else {}
+
+    def cautions(self, sample: Sample, estimates: Estimates) -> Iterator[Caution]:
+        yield from super().cautions(sample, estimates)
+        if self.period:
+            assert estimates.searched is not None
+            (d, ds), limit = estimates.searched.best.x[:, :2].T, self.memory_limit(sample.n)
+            wanders = (d + ds > limit) | (ds > self.memory_limit(sample.n, self.period))
+            yield Caution(cautions.SEASONS_WANDER, wanders & (d <= limit))

@@ -293,7 +293,7 @@ class Parametric(Method):
         is_shifted = bias.from_regressors(estimates, taken, n, self.family.seasons) > 0.27
         is_skewed = bias.is_weakly_identified(estimates, n, self.error_inflation)
         yield Caution(cautions.BIASED, is_shifted | is_skewed)
-        yield Caution(cautions.MANY_REGRESSORS, np.asarray(taken.sum() > 0.35 * math.sqrt(2 * n)))
+        yield Caution(cautions.MANY_REGRESSORS, np.asarray(taken.sum() > 0.27 * math.sqrt(2 * n)))
 
     def cautions(self, sample: Sample, estimates: Estimates) -> Iterator[Caution]:
         yield from super().cautions(sample, estimates)

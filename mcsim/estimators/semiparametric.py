@@ -47,11 +47,14 @@ class Semiparametric(Method):
     def cautions(self, sample: Sample, estimates: Estimates) -> Iterator[Caution]:
         yield from super().cautions(sample, estimates)
         m, errors, limit = self._bandwidth(sample.n), estimates.se["d"], self.largest_reliable_d
-        is_biased, overall_d = short_memory.evidence(sample.values, m, errors)
+        is_biased, overall_d, is_autoregressive = short_memory.evidence(sample.values, m, errors)
         yield Caution(cautions.SHORT_MEMORY, is_biased)
         # Next to frequency zero, too few ordinates bend for that test to see.
         is_cautioned = is_biased | (estimates.params["d"] - self.differences > limit)
         yield Caution(cautions.PERSISTENT, (overall_d > limit) & ~is_cautioned)
+        is_cautioned |= overall_d > limit
+        yield Caution(cautions.AUTOREGRESSIVE, is_autoregressive & ~is_cautioned)
+        yield Caution(cautions.ANTIPERSISTENT, (overall_d < -0.5) & ~is_cautioned)
 
 
 class Tapered(Semiparametric):

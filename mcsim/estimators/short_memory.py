@@ -18,11 +18,13 @@ class Evidence(NamedTuple):
 
     is_biased: Flags  # by over a third of a standard error
     overall_d: Floats  # from all the frequencies, as if there were no short memory
+    is_autoregressive: Flags  # A persistent AR(1) fits better than that d.
 
 
 class _Blocks(NamedTuple):
     starts: Integers
     sizes: Integers
+    cosines: Floats  # of the frequencies
     basis: Floats  # of the logarithm of fractional noise's spectrum, orthonormal under the sizes
     bends: Floats  # what each root adds to that basis
     d_per_unit: float  # of the basis's second row
@@ -37,7 +39,7 @@ def evidence(values: Floats, m: int, errors: Floats) -> Evidence:
     """
     rows, n = values.shape
     if n < _SHORTEST:
-        return Evidence(np.zeros(rows, bool), np.zeros(rows))
+        return Evidence(np.zeros(rows, bool), np.zeros(rows), np.zeros(rows, bool))
     blocks = _blocks(n, m)
     sizes, ordinates = blocks.sizes, periodogram(values, (n - 1) // 2).values
     sums = np.add.reduceat(ordinates, blocks.starts, axis=1)
@@ -54,7 +56,21 @@ def evidence(values: Floats, m: int, errors: Floats) -> Evidence:
         logs = fitted + np.minimum(sums / sizes * np.exp(-fitted) - 1, 8.0)
     _, slope, ratio = along(directions, logs).T
     is_biased = (np.abs(ratio) > 2.5) & (np.abs(ratio) * blocks.bias_per_unit[best] > errors / 3)
-    return Evidence(is_biased, slope * blocks.d_per_unit)
+    is_autoregressive = _is_autoregressive(ordinates, sums, slope, blocks)
+    return Evidence(is_biased, slope * blocks.d_per_unit, is_autoregressive)
+
+
+def _is_autoregressive(ordinates: Floats, sums: Floats, slope: Floats, blocks: _Blocks) -> Flags:
+    """Compare two Whittle likelihoods. Neither model nests the other, so a tie is evidence."""
+    count, total = ordinates.shape[1], sums.sum(axis=1)
+    root = (ordinates * blocks.cosines).sum(axis=1) / total
+    # The mean of the AR(1)'s log spectrum is not zero, since frequencies 0 and pi are left out.
+    of_root = np.log(total * (1 - root**2)) + np.log(1 - root**2) / count
+    shape = slope[:, None] * blocks.basis[1]
+    of_memory = np.log((sums * np.exp(-shape)).sum(axis=1))
+    # Within Dickey and Fuller's 5% point the root may be d = 1 itself. Far off, the bends show it.
+    distance = 2 * count * (1 - root)
+    return np.asarray((root > 0.6) & (distance > 14) & (distance < 75) & (of_root < of_memory))
 
 
 @lru_cache(maxsize=16)
@@ -71,4 +87,5 @@ def _blocks(n: int, m: int) -> _Blocks:
     lengths, band = np.linalg.norm(net, axis=1), noise[:m] - noise[:m].mean()
     bias = np.abs(shapes[:, :m] @ band) / (band @ band) / lengths
     bends = net / lengths[:, None] / np.sqrt(sizes)
-    return _Blocks(starts, sizes, basis.T / np.sqrt(sizes), bends, 1 / triangle[1, 1], bias)
+    basis = basis.T / np.sqrt(sizes)
+    return _Blocks(starts, sizes, np.cos(w), basis, bends, 1 / triangle[1, 1], bias)

@@ -180,6 +180,10 @@ class Specification(Options):
         """An estimate of d beyond this, after differencing, calls for other options."""
         return math.inf
 
+    def memory_limit(self, n: int, poles: int = 1) -> float:
+        """The same for n values, and for a memory that gives the spectrum this many poles."""
+        return self.largest_reliable_d
+
     def check(self, n: int) -> None:
         """Refuse a sample size that this method cannot or should not attempt."""
         lost = self.differencing.lost
@@ -210,7 +214,7 @@ class Specification(Options):
         """Reasons to doubt the numbers, each with the rows for which it holds."""
         if "d" in estimates.params:
             d = estimates.params["d"] - self.differences
-            yield Caution(cautions.WANDERS, d > self.largest_reliable_d)
+            yield Caution(cautions.WANDERS, d > self.memory_limit(sample.n))
 
     def bounds_reached(self, estimates: Estimates, row: int) -> str:
         """Which parameters are on their bounds, and the remedy."""

@@ -41,6 +41,12 @@ def misses_and_cautions(model, n, method, options, sampling):
         (SARFIMA(period=12, sma=[-0.8]), 500, "whittle", SEASONAL_MA, {}, "exact_ml"),
         (SARFIMA(0, 0.4, 12), 500, "css", {"period": 12}, {}, "exact_ml"),
         (ARFIMA(0, ma=[-0.9]), 300, "exact_ml", {"ma": 1, "memory": "none"}, {}, "unit circle"),
+        (ARFIMA(0, [0.95]), 500, "local_whittle", {"taper": "hurvich_chen"}, {}, "modified_pro"),
+        (ARFIMA(0.3, ma=[-0.9]), 500, "gph", {}, {}, "modified_profile"),
+        (ARFIMA(0.7), 100, "exact_ml", {}, {}, "differences = 1"),
+        (SARFIMA(0, 0.7, 12), 500, "exact_ml", {"period": 12}, {}, "seasonal_differences"),
+        (SARFIMA(0.35, 0.35, 4), 200, "exact_ml", {"period": 4}, {}, "seasonal_differences"),
+        (SARFIMA(0.35, 0.35, 4), 500, "whittle", {"period": 4}, {}, "seasonal_differences"),
     ],
 )
 def test_an_interval_that_misses_comes_with_a_remedy(model, n, method, options, sampling, remedy):
@@ -55,6 +61,7 @@ def test_an_interval_that_misses_comes_with_a_remedy(model, n, method, options, 
     [
         (ARFIMA(0.1), 10_000, "ar_distance", {}, {}),
         (ARFIMA(0.2), 500, "gph", {"taper": "cosine"}, {}),
+        (ARFIMA(0.3, ma=[0.6]), 500, "local_whittle", {}, {}),
         (ARFIMA(0.2), 100, "whittle", {"taper": "cosine"}, {}),
         (ARFIMA(0.3), 500, "css", {"regressors": np.sin(TIMES**2)}, {}),
         (SARFIMA(period=12, sma=[-0.4]), 500, "whittle", SEASONAL_MA, {}),
@@ -92,3 +99,11 @@ def test_a_garch_fit_with_no_finite_variance_says_so():
         fixed = {"alpha1": 0.4, "beta1": beta}
         fit = mcsim.fit(y, "garch_ml", beta=1, fixed=fixed, **ONLY_ARCH)
         assert ("variance is infinite" in fit.message) == is_infinite
+
+
+def test_two_steps_say_when_their_moving_centre_has_raised_d():
+    y = ARFIMA(0.45).simulate(500, 1000, rng=1)
+    fits = mcsim.fit(y, "exact_local_whittle", two_step=True)
+    too_high, is_silent = fits.conf_int()["d"][0] > 0.45, fits.message == ""
+    assert too_high.mean() > 0.06 and np.mean(too_high & is_silent) < 0.04
+    assert is_silent.mean() > 0.85

@@ -273,3 +273,25 @@ def test_tapers_match_pyelw_and_a_plain_twin():
 def test_errors_hold_in_a_short_series(method, options, name):
     fit = mcsim.fit(mcsim.ARFIMA().simulate(120, size=1000, rng=0), method, **options)
     assert np.median(fit.se[name]) == pytest.approx(fit.params[name].std(), rel=0.13)
+
+
+@pytest.mark.parametrize("fixed", [{}, {"ds": 0.3}])
+def test_a_seasonal_search_ends_at_the_best_point_where_d_plus_ds_is_a_half(fixed):
+    y = mcsim.SARFIMA(0.4, 0.4, 4).simulate(120, rng=2)
+    fit = mcsim.fit(y, "modified_profile", period=4, regressors="seasonal", fixed=fixed)
+    assert fit.status == "on_bound" and "d + ds is at 0.5" in fit.message
+    assert fit.params["d"] + fit.params["ds"] == pytest.approx(0.499)
+    assert np.isfinite([fit.params["season2"], fit.se["d"], fit.loglik]).all()
+    columns = np.equal.outer(np.arange(120) % 4, np.arange(4)).astype(float)
+
+    def criterion(d):
+        inverse = np.linalg.inv(linalg.toeplitz(mcsim.SARFIMA(d, 0.499 - d, 4).acovf(120)))
+        gram = columns.T @ inverse @ columns
+        e = y - columns @ np.linalg.solve(gram, columns.T @ inverse @ y)
+        determinants = np.linalg.slogdet(gram)[1] - (1 - 2 / 120) * np.linalg.slogdet(inverse)[1]
+        return determinants + 114 * np.log(e @ inverse @ e)
+
+    if not fixed:
+        best = optimize.minimize_scalar(criterion, bounds=(0.01, 0.49), method="bounded")
+        assert fit.params["d"] == pytest.approx(best.x, abs=1e-4)
+        assert fit.conf_int()["d"][1] > fit.params["d"] + 0.03  # The profile moves along the limit.
