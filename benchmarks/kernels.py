@@ -53,7 +53,7 @@ def _hot_loops() -> None:
         fft.transform(lanemath.zeros(size), table.copy(), empty((64, 2)))
 
     def convolve(size: int) -> None:
-        filters._convolve_directly(np.zeros(size), np.zeros(size))
+        filters._convolve_directly(np.zeros(size), 1, np.zeros(size))
 
     def alias(size: int) -> None:
         shape = (splat(0.0), lanemath.zeros(2), lanemath.zeros(1))

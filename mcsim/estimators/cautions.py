@@ -103,10 +103,13 @@ MOVED_CENTRE = (
 
 def has_heavy_tails(values: Floats) -> Flags:
     """From the kurtosis of the changes, which are nearer to independent than the values."""
-    squares = np.square(np.diff(values))
-    present = squares.shape[1] - np.isnan(squares).sum(axis=1)
-    np.nan_to_num(squares, copy=False)
-    kurtosis = present * np.square(squares).sum(axis=1) / squares.sum(axis=1) ** 2
+    squares = np.diff(values)
+    np.square(squares, out=squares)
+    present, totals = np.full(len(values), squares.shape[1]), squares.sum(axis=1)
+    if np.isnan(totals).any():
+        present -= np.isnan(squares).sum(axis=1)
+        totals = np.nan_to_num(squares, copy=False).sum(axis=1)
+    kurtosis = present * np.square(squares, out=squares).sum(axis=1) / totals**2
     return np.asarray(kurtosis > 3.1 + 2.7 * np.sqrt(24 / present))
 
 

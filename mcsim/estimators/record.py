@@ -79,13 +79,16 @@ class Record:
     @cached_property
     def cautions(self) -> Any:
         """The text for each row, as an array of objects."""
-        texts = np.full(len(self), "".join(f"{note} " for note in self.observed.notes), object)
+        texts, codes = [" ".join(self.observed.notes)], np.zeros(len(self), np.int64)
         with np.errstate(all="ignore"):
             for text, rows in self.method.cautions(self.sample, self.estimates):
-                if rows.any():
-                    texts[np.broadcast_to(rows, len(self))] += f"{text} "
-        texts[list(self.sample.errors)] = ""
-        return np.array([text[:-1] for text in texts], object) if texts.any() else texts
+                if rows.any():  # Rows with the same cautions share one text.
+                    kinds, codes = np.unique(2 * codes + rows, return_inverse=True)
+                    pairs = (divmod(kind, 2) for kind in kinds.tolist())
+                    texts = [f"{texts[k]} {text}".strip() if adds else texts[k] for k, adds in pairs]
+        by_row = np.array(texts, object)[codes]
+        by_row[list(self.sample.errors)] = ""
+        return by_row
 
     def message(self, row: int) -> str:
         if row in self.sample.errors:

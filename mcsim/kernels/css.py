@@ -33,7 +33,7 @@ def _difference(d: float, period: int, x: Floats, table: Floats) -> None:
         for j in range((len(x) + period - 1) // period):
             weights[j * period] = weight
             weight *= (j - d) / (j + 1)
-        convolve(weights, x, table)
+        convolve(weights, period, x, table)
 
 
 @kernel
@@ -80,7 +80,7 @@ def residuals_and_jacobian(model: Filter, y: Floats, x: Floats, free: Flags) -> 
             for k in range(1, (n + lag - 1) // lag):
                 logarithm[k * lag] = -1 / k
             add_lagged(1.0, e, 0, out[1 + i])
-            convolve(logarithm, out[1 + i], model.table)
+            convolve(logarithm, lag, out[1 + i], model.table)
     row = 4
     for part, coefficients in enumerate((ar, ma, sar, sma)):
         if len(coefficients) == 0:

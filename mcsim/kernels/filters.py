@@ -6,9 +6,10 @@ from mcsim.arrays import Floats
 from mcsim.kernels import fft
 from mcsim.kernels.jit import entry, kernel, unliteral
 from mcsim.kernels.lanemath import broadcast, dot
-from mcsim.kernels.lanes import WIDTH, empty, fma, lane, load, splat, store
+from mcsim.kernels.lanes import WIDTH, empty, fma, lane, pack, splat
 
-_BLOCK = 4 * WIDTH
+_ROW = 8
+_BLOCK = _ROW * WIDTH
 _LONGEST_DIRECT = 1_000
 
 
@@ -18,32 +19,47 @@ def convolution_table(n: int) -> Floats:
 
 
 @kernel
-def _convolve_directly(weights: Floats, x: Floats) -> None:
-    """O(n^2), with sixteen outputs held in registers."""
+def _convolve_directly(weights: Floats, period: int, x: Floats) -> None:
+    """O(n^2 / period), with 32 outputs in eight registers. A lane holds eight in a row.
+
+    A seed's samples rest on the order of each sum, from the latest value back.
+    """
     n = len(x)
-    padded = np.zeros(n + 2 * _BLOCK)
+    padded, spread = np.zeros(n + 2 * _BLOCK), empty(n + _BLOCK)
     for t in range(n):
-        padded[_BLOCK + t] = x[t]
-    for start in range((n - 1) // _BLOCK * _BLOCK, -1, -_BLOCK):
-        s0 = s1 = s2 = s3 = splat(0.0)
-        at = start + _BLOCK
-        for j in range(min(at, n)):
-            weight = splat(weights[j])
-            s0 = fma(weight, load(padded, at - j), s0)
-            s1 = fma(weight, load(padded, at - j + WIDTH), s1)
-            s2 = fma(weight, load(padded, at - j + 2 * WIDTH), s2)
-            s3 = fma(weight, load(padded, at - j + 3 * WIDTH), s3)
-        for k, block in enumerate((s0, s1, s2, s3)):
-            store(padded, at + k * WIDTH, block)
+        padded[2 * _BLOCK + t] = x[t]
+    a, b, c, d = padded[_ROW:], padded[2 * _ROW :], padded[3 * _ROW :], padded[4 * _ROW :]
+    for t in range(len(spread)):
+        spread[t] = pack(a[t], b[t], c[t], d[t])
+    v0, v1, v2, v3 = spread, spread[1:], spread[2:], spread[3:]
+    v4, v5, v6, v7 = spread[4:], spread[5:], spread[6:], spread[7:]
+    for stop in range(n, 0, -_BLOCK):
+        s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = splat(0.0)
+        first = stop + _BLOCK - _ROW
+        for j in range(0, stop, period):
+            w, at = splat(weights[np.uint64(j)]), np.uint64(first - j)
+            s0, s1 = fma(w, v0[at], s0), fma(w, v1[at], s1)
+            s2, s3 = fma(w, v2[at], s2), fma(w, v3[at], s3)
+            s4, s5 = fma(w, v4[at], s4), fma(w, v5[at], s5)
+            s6, s7 = fma(w, v6[at], s6), fma(w, v7[at], s7)
+        v = spread[first:]  # No earlier block reads these.
+        v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7] = s0, s1, s2, s3, s4, s5, s6, s7
+        results = padded[stop:]
+        for k in range(_ROW):
+            for i in range(WIDTH):
+                results[k + i * _ROW] = lane(v[k], i)
     for t in range(n):
         x[t] = padded[_BLOCK + t]
 
 
 @kernel
-def convolve(weights: Floats, x: Floats, table: Floats) -> None:
-    """Overwrite x with sum_j weights[j] x[t - j]. The two have one length."""
+def convolve(weights: Floats, period: int, x: Floats, table: Floats) -> None:
+    """Overwrite x with sum_j weights[j] x[t - j]. The two have one length.
+
+    The weights are zero except at multiples of `period`.
+    """
     if len(table) == 0:
-        _convolve_directly(weights, x)
+        _convolve_directly(weights, period, x)
         return
     spectra, values = empty((2, len(table), 2)), broadcast(x)
     fft.transform(broadcast(weights), table, spectra[0])
@@ -86,7 +102,7 @@ def divide(coefficients: Floats, sign: float, period: int, x: Floats) -> None:
 def convolve_rows(weights: Floats, rows: Floats, table: Floats) -> Floats:
     result = rows.copy()
     for row in range(len(rows)):
-        convolve(weights, result[row], table)
+        convolve(weights, 1, result[row], table)
     return result
 
 

@@ -148,29 +148,16 @@ def lane(typing: Any, x: Any, index: Any) -> Any:
     return signature, lambda _, builder, __, args: builder.extract_element(*args)
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    return builder.bitcast(builder.gep(data, [args[1]]), _VECTOR.as_pointer())
-
-
 @intrinsic
 def load(typing: Any, array: Any, start: Any) -> Any:
     """array[start : start + 4] of a contiguous float array, unchecked."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args), align=8, typ=_VECTOR)
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        address = builder.bitcast(builder.gep(data, [args[1]]), _VECTOR.as_pointer())
+        return builder.load(address, align=8, typ=_VECTOR)
 
     return (_LANES(array, types.intp), generate) if array.layout == "C" else None
-
-
-@intrinsic
-def store(typing: Any, array: Any, start: Any, x: Any) -> Any:
-    """array[start : start + 4] = x for a contiguous float array, unchecked."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _address(context, builder, signature, args), align=8)
-
-    return (types.void(array, types.intp, _LANES), generate) if array.layout == "C" else None
 
 
 @intrinsic

@@ -47,29 +47,39 @@ def sarfima_model(orders: tuple[int, int, int, int], period: int, lags: int) -> 
 
 
 @kernel
-def _add_harmonics(weight: Lanes, cosine: float, out: LaneArray) -> None:
-    """out_h += weight cos(h w), given cos w."""
-    previous, current = cosine, 1.0
+def _add_harmonics(weights: LaneArray, cell: Floats, out: LaneArray) -> None:
+    """out_h += the sum over the cell's frequencies w of weight cos(h w)."""
+    previous, current = empty(len(cell)), empty(len(cell))
+    for j in range(len(cell)):
+        previous[j], current[j] = weights[j] * cell[j, 0], weights[j]
     for h in range(len(out)):
-        out[h] = fma(weight, current, out[h])
-        previous, current = current, 2 * cosine * current - previous
+        even, odd = splat(0.0), splat(0.0)  # Neither sum waits for the other.
+        for j in range(len(cell)):
+            even, odd = odd, even + current[j]
+            previous[j], current[j] = current[j], fma(2 * cell[j, 0], current[j], -previous[j])
+        out[h] += even + odd
+
+
+@kernel
+def _missed(model: Sarfima, order: Lanes) -> Lanes:
+    """What the rule misses of the pole u^(-2 order), which is known exactly."""
+    missed = exp((1 - 2 * order) * math.log(math.pi / model.period)) / (1 - 2 * order)
+    for j in range(len(model.nodes)):
+        missed -= model.nodes[j, 0] * exp(-order * model.nodes[j, 1])
+    return missed
 
 
 @kernel
 def _noise(model: Sarfima, d: Lanes, ds: Lanes, count: int) -> LaneArray:
     period, nodes = model.period, model.nodes
-    out = zeros(max(count, period))
+    out, weights = zeros(max(count, period)), empty(len(nodes) + 1)
+    at_zero, elsewhere = _missed(model, d + ds), _missed(model, ds)
     for index in range(period):
-        cell, order = model.cells[index], d + ds if index == 0 else ds
-        # What the rule misses of the pole u^(-2 order) is known exactly.
-        missed = exp((1 - 2 * order) * math.log(math.pi / period)) / (1 - 2 * order)
+        cell, missed = model.cells[index], elsewhere if index else at_zero
         for j in range(len(cell)):
-            weight = missed
-            if j < len(nodes):
-                weight = splat(nodes[j, 0])
-                missed -= weight * exp(-order * nodes[j, 1])
-            density = exp(-fma(d, cell[j, 1], ds * cell[j, 2]))
-            _add_harmonics(weight * density / math.pi, cell[j, 0], out[:period])
+            weight = splat(nodes[j, 0]) if j < len(nodes) else missed
+            weights[j] = weight * exp(-fma(d, cell[j, 1], ds * cell[j, 2])) * (1 / math.pi)
+        _add_harmonics(weights, cell, out[:period])
     window, shift = splat(0.0), d + period * ds
     for h in range(1, period):
         window += out[h]

@@ -91,8 +91,12 @@ def as_table(out: Outputs) -> pa.Table:
     def texts(by_replication: dict[int, str]) -> pa.Array:
         if not by_replication:
             return pa.nulls(out.stop - out.start, pa.string())
-        every = map(by_replication.get, range(out.start, out.stop))
-        return pa.array([text and text.encode(errors="replace") for text in every], pa.string())
+        distinct = {text: i for i, text in enumerate({*by_replication.values()}, 1)}
+        codes = np.zeros(out.stop - out.start, np.int64)
+        rows = np.fromiter(by_replication, np.int64) - out.start
+        codes[rows] = np.fromiter(map(distinct.get, by_replication.values()), np.int64)
+        encoded = [None, *(text.encode(errors="replace") for text in distinct)]
+        return pa.array(encoded, pa.string()).take(codes)
 
     columns = {
         "replication": np.arange(out.start, out.stop),

@@ -17,7 +17,9 @@ def test_exp_in_lanes_is_accurate_to_the_last_place():
     def apply(x):
         out = np.empty_like(x)
         for i in range(0, len(x), 4):
-            lanes.store(out, i, lanemath.exp(lanes.load(x, i)))
+            values = lanemath.exp(lanes.load(x, i))
+            for k in range(4):
+                out[i + k] = lanes.lane(values, k)
         return out
 
     x = np.append(np.linspace(-700, 700, 4000), np.random.default_rng(0).normal(size=4000))
