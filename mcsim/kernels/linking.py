@@ -94,6 +94,8 @@ class Program(_Library):
             is_shared = function.name in exported or function.name.startswith("NRT_")
             if not (is_shared or function.is_declaration):
                 function.linkage = "internal"  # What has been inlined can then be dropped.
+                # LLVM may change its arguments, so no other program's call may find it by name.
+                function.name += ".internal"
         self._linking_libraries = []
         super().finalize()
 

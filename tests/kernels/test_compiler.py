@@ -5,6 +5,7 @@ import sys
 import numba
 import numpy as np
 
+from mcsim.kernels import filters
 from mcsim.kernels.jit import kernel
 from mcsim.kernels.lanemath import dot
 
@@ -45,4 +46,5 @@ def test_an_ordinary_numba_function_can_call_kernels_and_keep_their_views():
         overwriting = np.full(n, -1.0)
         return dot(kept, kept) + overwriting[0]
 
+    assert filters.lagged_products(np.ones((1, 40)), 0)[0, 0] == 40  # It has its own copy of dot.
     assert caller(40) == 20539.0
