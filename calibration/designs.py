@@ -67,6 +67,7 @@ INTERVALS = [
     Design("d = -0.45", ARFIMA(-0.45), "exact_ml"),
     Design("d = -0.45", ARFIMA(-0.45), "whittle"),
     Design("d = -0.45", ARFIMA(-0.45), "css"),
+    Design("d = -0.45", ARFIMA(-0.45), "truncated_ml"),
     Design("d = 0.2, ar1 = -0.5", ANTI, "exact_ml", AR),
     Design("d = 0.2, ma1 = 0.5", ARFIMA(0.2, [], [0.5]), "exact_ml", MA),
     Design("d = 0.2, ma1 = 0.5", ARFIMA(0.2, [], [0.5]), "css", MA),
@@ -82,6 +83,9 @@ INTERVALS = [
     Design("d = 0.3, ar1 = 0.9", PERSISTENT, "css", AR),
     Design("d = 0.3, ar1 = 0.9", PERSISTENT, "gph"),
     Design("d = 0.3, ar1 = 0.9", PERSISTENT, "local_whittle"),
+    Design("d = 0.3, ar1 = 0.9", PERSISTENT, "truncated_ml", AR, sizes=SHORT),
+    Design("d = 0.3, ar = (0.4, 0.2)", ARFIMA(0.3, [0.4, 0.2]), "modified_profile", {"ar": 2}),
+    Design("ar1 = 0.5, ma1 = -0.3", ARFIMA(0, [0.5], [-0.3]), "exact_ml", AR | MA | NO_MEMORY),
     Design("ar1 = 0.9", ARFIMA(0, [0.9]), "gph"),
     Design("ar1 = 0.95", ARFIMA(0, [0.95]), "local_whittle"),
     Design("ar1 = 0.95", ARFIMA(0, [0.95]), "exact_local_whittle", {"two_step": True}),
@@ -101,6 +105,14 @@ INTERVALS = [
     Design("d = 1.2", ARFIMA(1.2), "local_whittle", {"taper": "hurvich_chen"}),
     Design("d = 1.2", ARFIMA(1.2), "exact_local_whittle", {"two_step": True}),
     Design("d = 0.3, 10% missing", NOISE, "exact_ml", missing=0.1, sizes=SHORT),
+    Design(
+        "ma1 = 0.7, 15% missing",
+        ARFIMA(0, [], [0.7]),
+        "exact_ml",
+        MA | NO_MEMORY,
+        missing=0.15,
+        sizes=SHORT,
+    ),
     Design(
         "d = 1.2, 10% missing",
         ARFIMA(1.2, drift=0.1),
@@ -127,6 +139,7 @@ INTERVALS = [
     Design("airline", AIRLINE, "exact_ml", BOX_JENKINS_OPTIONS, sizes=SHORT),
     Design("airline", AIRLINE, "css", BOX_JENKINS_OPTIONS),
     Design("H = 0.7", CARFIMA(0.7), "exact_ml", {"model": "carfima"}, sizes=SHORT),
+    Design("H = 0.95", CARFIMA(0.95), "exact_ml", {"model": "carfima"}, sizes=SHORT),
     Design(
         "H = 0.7, alpha = (-2, -1)", CARFIMA(0.7, [-2, -1]), "whittle", {"alpha": 2}, sizes=SHORT
     ),

@@ -62,6 +62,16 @@ def is_weakly_identified(estimates: Estimates, n: int, inflation: float = 1.0) -
     return np.asarray(np.max(errors, axis=0) / inflation * n**0.25 > 0.4)
 
 
+def has_common_root(estimates: Estimates, n: int) -> Flags:
+    """Whether an AR and an MA polynomial cancel so nearly that the likelihood is a ridge."""
+    stems = {name: stem_of(name) for name in estimates.estimated}
+    paired = [
+        {ar, ma} for ar, ma in (("ar", "ma"), ("sar", "sma")) if {ar, ma} <= {*stems.values()}
+    ]
+    errors = [estimates.se[name] for name in stems if any(stems[name] in pair for pair in paired)]
+    return np.asarray(np.max(errors, axis=0, initial=0.0) * n**0.25 > 0.6)
+
+
 def is_nearly_noninvertible(estimates: Estimates, n: int) -> Flags:
     """Within about five standard errors of the unit circle, estimates of an MA root pile up."""
     root = np.maximum(_largest_root(estimates, "ma"), _largest_root(estimates, "sma"))
@@ -75,8 +85,30 @@ def from_truncation(estimates: Estimates, differences: int, n: int, lags: int) -
     The memory's share is about 3 d^2 / lags, and an MA root r leaves out weights of size r^lags.
     """
     d = estimates.params["d"] - differences
-    of_memory = 3 * np.minimum(np.abs(d), 0.5) ** 2 / lags * math.pi / math.sqrt(6)
-    return np.asarray(math.sqrt(n) * (of_memory + _largest_root(estimates, "ma") ** lags))
+    size = np.abs(d) + (d < 0) * np.nan_to_num(estimates.se["d"])  # Its bias would hide it.
+    of_memory = 3 * np.minimum(size, 0.5) ** 2 / lags * math.pi / math.sqrt(6)
+    root = _raised(_largest_root(estimates, "ma"), 1.5, n)
+    return np.asarray(math.sqrt(n) * (of_memory + 4 * root ** (2 * lags)))
+
+
+def from_leftover_walk(estimates: Estimates, differences: int, n: int, lags: int) -> Floats:
+    """Cut off at `lags`, the weights of the changes do not sum to zero, which leaves a random walk.
+
+    It spoils the lowest n / lags frequencies, most of all where a negative d leaves them weak.
+    """
+    size = np.maximum(differences - estimates.params["d"], 0.11)
+    return np.asarray(1.4 * math.sqrt(n) / lags * size)
+
+
+def outlasts(estimates: Estimates, n: int, lags: int) -> Flags:
+    """Whether an AR root within the estimate's interval leaves weights beyond `lags` that count."""
+    return np.asarray(math.sqrt(n) * _raised(_largest_root(estimates, "ar"), 2, n) ** lags > 0.02)
+
+
+def _raised(root: Floats, errors: float, n: int) -> Floats:
+    """By so many of its standard errors, since a bias towards zero would hide itself."""
+    margin = (root > 0) * errors * np.sqrt(np.abs(1 - root**2) / n)
+    return np.asarray(np.minimum(root + margin, 0.9999))
 
 
 def from_ends(estimates: Estimates, taken: int, n: int, period: int, ends: float) -> Floats:
@@ -91,6 +123,7 @@ def from_ends(estimates: Estimates, taken: int, n: int, period: int, ends: float
         root, lag = np.minimum(_largest_root(estimates, stem), 0.9999), period ** (stem[0] == "s")
         excess += ends * lag * root**2 / (1 - root**2)
         if stem.endswith("ma"):
+            root = _raised(root, 1.5, n)
             shifts.append(ends * lag / 2 * root / (1 - root**2) ** 1.5 / math.sqrt(n))
     if "ds" in estimates.estimated:
         ds = np.abs(estimates.params["ds"] - taken)

@@ -27,6 +27,22 @@ BIASED = (
     "In a sample of this size the estimates are biased, so their intervals may cover too rarely. "
     "Use modified_profile, with its profile intervals."
 )
+NO_PROFILE = (
+    "Short memory can stand in for the long, and all but the last coefficient of a polynomial have "
+    "only Wald's interval, which then covers too rarely. Trust the others, or lower the order."
+)
+COMMON_ROOT = (
+    "The AR and MA parts nearly cancel, so Wald's intervals of their coefficients cover too "
+    "rarely. Lower the orders."
+)
+NO_MEAN = (
+    "The fitted model is not stationary, so its mean and slopes have no standard errors. For them, "
+    "use differences = 1."
+)
+HIGH_HURST = (
+    "H is within sampling error of 1, so the series may be non-stationary, and the intervals of "
+    "sigma and the mean may cover too rarely. Compare with differences = 1."
+)
 MANY_REGRESSORS = "So many regressors make the innovations look too small. Use modified_profile."
 MA_ROOT = (
     "An MA root is near the unit circle, where these intervals cover too rarely. Use "

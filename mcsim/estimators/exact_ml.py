@@ -1,7 +1,7 @@
 """Exact Gaussian maximum likelihood, and the modified profile likelihood."""
 
 from collections.abc import Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -10,7 +10,15 @@ from pydantic import field_validator
 from mcsim import limits, status
 from mcsim.arrays import Flags, Floats
 from mcsim.errors import InputError
-from mcsim.estimators import bias, cautions, gaps, joint_limit, screening, uncompiled
+from mcsim.estimators import (
+    bias,
+    cautions,
+    gaps,
+    joint_limit,
+    observed_information,
+    screening,
+    uncompiled,
+)
 from mcsim.estimators.cautions import Caution
 from mcsim.estimators.describing import NORMAL_CONSTANT, Uncertainty, from_information
 from mcsim.estimators.estimates import Estimates
@@ -184,32 +192,49 @@ class ExactMl(AnyModelOptions):
         return self._search(sample, starts, free, self.is_modified)
 
     def _search(self, sample: Sample, starts: Floats, free: Flags, is_modified: bool) -> Solutions:
-        bounds = self.coordinates.bounds
-
-        def in_box(sample: Sample, starts: Floats, free: Flags, limit: int) -> Solutions:
-            out = empty_solutions(starts)
-            for rows, problem, data in self._problems(sample, is_modified):
-                if self.family.is_compiled:
-                    part = empty_solutions(starts[rows])
-                    minimise_each(problem, data, bounds, free, limit, part)
-                else:
-                    part = uncompiled.minimise(problem, data, starts[rows], bounds, free, limit)
-                fill(out, rows, part)
-            return out
-
+        in_box, limit = partial(self._search_box, is_modified), self.max_iterations
         if self._has_joint_limit:
-            return joint_limit.minimise(in_box, sample, starts, free, bounds, self.max_iterations)
-        return in_box(sample, starts, free, self.max_iterations)
+            bounds = self.coordinates.bounds
+            return joint_limit.minimise(in_box, sample, starts, free, bounds, limit)
+        return in_box(sample, starts, free, limit)
+
+    def _search_box(
+        self, is_modified: bool, sample: Sample, starts: Floats, free: Flags, limit: int
+    ) -> Solutions:
+        out, bounds = empty_solutions(starts), self.coordinates.bounds
+        for rows, problem, data in self._problems(sample, is_modified):
+            if self.family.is_compiled:
+                part = empty_solutions(starts[rows])
+                minimise_each(problem, data, bounds, free, limit, part)
+            else:
+                part = uncompiled.minimise(problem, data, starts[rows], bounds, free, limit)
+            fill(out, rows, part)
+        return out
+
+    def _uncertainty(self, solutions: Solutions, sample: Sample, truth: Truth) -> Uncertainty:
+        free, information = self.coordinates.free, solutions.curvature
+        # With gaps, Gauss-Newton counts much of what the missing values would have told.
+        if (rows := sample.missing > 0).any() and self._short_memory_count:
+            part, held = sample.rows(rows), np.zeros_like(free)
+            information = information.copy()
+            information[rows] = observed_information.at_optimum(
+                lambda x: self._search_box(self.is_modified, part, x, held, 0).value,
+                Solutions._make(array[rows] for array in solutions),
+                free,
+            )
+        terms = self.count(sample) - (len(self.terms.names) + 2 if self.is_modified else 0)
+        return from_information(information, solutions.variance_gradient, terms, free)
 
     @property
     def _has_joint_limit(self) -> bool:
         return bool(self.period and self.coordinates.bounds[1, :2].all())
 
     def memory_limit(self, n: int, poles: int = 1) -> float:
-        """Each pole's share of the determinant holds the estimate about 1 / n further from 1/2."""
+        """Within sampling error of 1/2. Each pole holds the estimate about 1 / n further off."""
         limit = self.largest_reliable_d
         is_held_back = limit < 0.5 and poles > self.is_modified
-        return min(limit, max(0.5 - (7 + poles) / n, 0.4)) if is_held_back else limit
+        margin = max(1.2 / n**0.5, (7 + poles) / n)
+        return min(limit, max(0.5 - margin, 0.4)) if is_held_back else limit
 
     def bounds_reached(self, estimates: Estimates, row: int) -> str:
         text = super().bounds_reached(estimates, row)
@@ -260,13 +285,11 @@ class ModifiedProfile(ExactMl):
         return np.where((plain.status == status.CONVERGED)[:, None], plain.x, x)
 
     def _bias_cautions(self, sample: Sample, estimates: Estimates) -> Iterator[Caution]:
+        is_skewed, box = bias.is_weakly_identified(estimates, sample.n), self.coordinates
         if self.intervals != "profile":
-            yield Caution(cautions.BIASED, bias.is_weakly_identified(estimates, sample.n))
-
-    def _uncertainty(self, solutions: Solutions, sample: Sample, truth: Truth) -> Uncertainty:
-        terms = self.count(sample) - len(self.terms.names) - 2
-        information, slope = solutions.curvature, solutions.variance_gradient
-        return from_information(information, slope, terms, self.coordinates.free)
+            yield Caution(cautions.BIASED, is_skewed)
+        elif not all(map(box.stands_alone, box.free_names)):
+            yield Caution(cautions.NO_PROFILE, is_skewed)
 
     def _loglik(self, solutions: Solutions, sample: Sample) -> Floats:
         return self._regress(sample, solutions.x)[2]

@@ -31,6 +31,11 @@ def limits(record: Record, level: float, method: str) -> Limits:
             special.stdtrit(freedom[name], tail) if name in freedom else z
         )
         result[name] = values - margin, values + margin
+        if method != "normal" and (power := record.method.family.interval_powers.get(name)):
+            with np.errstate(divide="ignore"):
+                ends = (np.maximum(1 + side * power * margin / values, 0.0) for side in (-1, 1))
+                lower, upper = (values * end ** (1 / power) for end in ends)
+            result[name] = lower, upper
     return result
 
 

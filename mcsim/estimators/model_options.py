@@ -99,6 +99,9 @@ class AnyModelOptions(SeasonalOptions):
 
     def cautions(self, sample: Sample, estimates: Estimates) -> Iterator[Caution]:
         yield from super().cautions(sample, estimates)
+        if "hurst" in estimates.estimated:
+            limit = max(1 - 2.6 / sample.n**0.5, 0.85)
+            yield Caution(cautions.HIGH_HURST, estimates.params["hurst"] > limit)
         if self.period:
             assert estimates.searched is not None
             (d, ds), limit = estimates.searched.best.x[:, :2].T, self.memory_limit(sample.n)

@@ -299,7 +299,13 @@ class Parametric(Method):
         yield from super().cautions(sample, estimates)
         box, searched = self.coordinates, estimates.searched
         assert searched is not None
-        yield Caution(cautions.SINGULAR, np.isnan(searched.covariance).any(axis=(1, 2)))
+        is_singular = np.isnan(searched.covariance).any(axis=(1, 2))
+        yield Caution(cautions.SINGULAR, is_singular)
+        if self.terms.names:
+            lacks_error = np.isnan(estimates.se[self.terms.names[0]]) & ~is_singular
+            yield Caution(cautions.NO_MEAN, lacks_error)
+        if self.default_intervals != "profile" or not all(map(box.stands_alone, box.free_names)):
+            yield Caution(cautions.COMMON_ROOT, bias.has_common_root(estimates, sample.n))
         if self.family.has_constant_variance:
             values = sample.with_holes() if sample.missing.any() else sample.values
             yield Caution(cautions.HEAVY_TAILS, cautions.has_heavy_tails(values))

@@ -85,7 +85,9 @@ class Record:
                 if rows.any():  # Rows with the same cautions share one text.
                     kinds, codes = np.unique(2 * codes + rows, return_inverse=True)
                     pairs = (divmod(kind, 2) for kind in kinds.tolist())
-                    texts = [f"{texts[k]} {text}".strip() if adds else texts[k] for k, adds in pairs]
+                    texts = [
+                        f"{texts[k]} {text}".strip() if adds else texts[k] for k, adds in pairs
+                    ]
         by_row = np.array(texts, object)[codes]
         by_row[list(self.sample.errors)] = ""
         return by_row

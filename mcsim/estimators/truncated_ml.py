@@ -9,7 +9,7 @@ from pydantic import Field
 
 from mcsim import limits
 from mcsim.arrays import Flags, Floats
-from mcsim.estimators import cautions
+from mcsim.estimators import bias, cautions
 from mcsim.estimators.cautions import Caution
 from mcsim.estimators.estimates import Estimates
 from mcsim.estimators.parametric import Parametric, fill
@@ -67,5 +67,11 @@ class TruncatedMl(Parametric):
 
     def cautions(self, sample: Sample, estimates: Estimates) -> Iterator[Caution]:
         yield from super().cautions(sample, estimates)
+        n, m = sample.n, self._lag(sample.n)
+        if self.difference:
+            is_biased = bias.from_leftover_walk(estimates, self.differences, n, m) > 0.4
+        else:
+            is_biased = bias.from_truncation(estimates, self.differences, n, m) > 0.25
+        yield Caution(cautions.TRUNCATED, is_biased | bias.outlasts(estimates, n, m))
         if self.differences:
             yield Caution(cautions.LOST_CHANGES, sample.missing > 0)

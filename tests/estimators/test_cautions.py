@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 
 import mcsim
-from mcsim import ARFIMA, ARFIMAGARCH, SARFIMA
+from mcsim import ARFIMA, ARFIMAGARCH, CARFIMA, SARFIMA
 
 ARCH = ARFIMAGARCH(omega=0.1, alpha=[0.4])
 ONLY_ARCH = {"alpha": 1, "memory": "none"}
 HEAVY = {"innovations": "t", "df": 5}
 STUDENT = ONLY_ARCH | {"distribution": "t", "centre": "estimate"}
 SEASONAL_MA = {"period": 12, "sma": 1, "memory": "none"}
+ARMA = {"ar": 1, "ma": 1, "memory": "none"}
 TIMES = np.arange(500)
 
 
@@ -47,6 +48,13 @@ def misses_and_cautions(model, n, method, options, sampling):
         (SARFIMA(0, 0.7, 12), 500, "exact_ml", {"period": 12}, {}, "seasonal_differences"),
         (SARFIMA(0.35, 0.35, 4), 200, "exact_ml", {"period": 4}, {}, "seasonal_differences"),
         (SARFIMA(0.35, 0.35, 4), 500, "whittle", {"period": 4}, {}, "seasonal_differences"),
+        (ARFIMA(-0.3), 500, "truncated_ml", {"m": 8}, {}, "Raise m"),
+        (ARFIMA(0.1), 500, "truncated_ml", {"m": 4}, {}, "Raise m"),
+        (ARFIMA(0.45), 500, "truncated_ml", {"difference": False}, {}, "Raise m"),
+        (ARFIMA(0.1, [0.95]), 500, "truncated_ml", {"ar": 1}, {}, "Raise m"),
+        (ARFIMA(0, [0.5], [-0.4]), 500, "exact_ml", ARMA, {}, "Lower the orders"),
+        (ARFIMA(0.3, [0.4, 0.2]), 500, "modified_profile", {"ar": 2}, {}, "lower the order"),
+        (CARFIMA(0.97), 500, "exact_ml", {"model": "carfima"}, {}, "differences = 1"),
     ],
 )
 def test_an_interval_that_misses_comes_with_a_remedy(model, n, method, options, sampling, remedy):
@@ -65,6 +73,8 @@ def test_an_interval_that_misses_comes_with_a_remedy(model, n, method, options, 
         (ARFIMA(0.2), 100, "whittle", {"taper": "cosine"}, {}),
         (ARFIMA(0.3), 500, "css", {"regressors": np.sin(TIMES**2)}, {}),
         (SARFIMA(period=12, sma=[-0.4]), 500, "whittle", SEASONAL_MA, {}),
+        (ARFIMA(0.2), 500, "truncated_ml", {}, {}),
+        (ARFIMA(0, [0.5], [0.3]), 500, "exact_ml", ARMA, {}),
         (ARCH, 2000, "garch_ml", ONLY_ARCH, {}),
         (ARCH, 2000, "garch_ml", ONLY_ARCH | {"distribution": "t"}, HEAVY),
     ],
@@ -107,3 +117,16 @@ def test_two_steps_say_when_their_moving_centre_has_raised_d():
     too_high, is_silent = fits.conf_int()["d"][0] > 0.45, fits.message == ""
     assert too_high.mean() > 0.06 and np.mean(too_high & is_silent) < 0.04
     assert is_silent.mean() > 0.85
+
+
+def test_a_mean_without_an_error_says_why():
+    fit = mcsim.fit(ARFIMA(0.8).simulate(500, rng=1), "css")
+    assert np.isnan(fit.se["mean"]) and "have no standard errors" in fit.message
+
+
+def test_sigmas_interval_allows_for_its_skew_near_a_hurst_of_one():
+    fits = mcsim.fit(CARFIMA(0.9).simulate(500, 1000, rng=1), model="carfima")
+    skewed, symmetric = (fits.conf_int(method=kind) for kind in ("wald", "normal"))
+    misses = [np.mean((c["sigma"][0] > 1) | (c["sigma"][1] < 1)) for c in (skewed, symmetric)]
+    assert misses[0] < 0.08 + 3 * 0.009 and misses[1] > misses[0] + 0.03  # 0.009 is one error.
+    np.testing.assert_allclose(np.square(skewed["sigma"]), skewed["sigma2"])

@@ -130,6 +130,19 @@ def test_a_random_walks_drift_ignores_what_is_missing_between_its_ends(centre):
     assert fit.se["drift"] == pytest.approx(fit.params["sigma"] / 10)
 
 
+def test_errors_with_gaps_count_only_what_was_observed():
+    from statsmodels.tsa.arima.model import ARIMA
+
+    y = mcsim.ARFIMA(0, [0.3], [0.5]).simulate(400, rng=2)
+    y[::7] = np.nan
+    fit = mcsim.fit(y, ar=1, ma=1, memory="none")
+    ours = [fit.params[name] for name in ("mean", "ar1", "ma1", "sigma2")]
+    theirs = ARIMA(y, order=(1, 0, 1)).smooth(ours, cov_type="approx").bse
+    assert [fit.se[name] for name in ("ar1", "ma1", "sigma2")] == pytest.approx(
+        theirs[1:], rel=0.01
+    )
+
+
 @pytest.mark.parametrize(
     ("order", "seasonal"), [((1, 0, 1), (0, 0, 0, 0)), ((1, 1, 0), (0, 1, 1, 4))], ids=str
 )

@@ -32,6 +32,8 @@ class Family(ABC):
     is_linear: ClassVar[bool] = False
     has_constant_variance: ClassVar[bool] = True
     predicts_by_autoregression: ClassVar[bool] = False
+    # Parameters whose Wald interval is that of this power, in which the likelihood is less skewed.
+    interval_powers: ClassVar[Mapping[str, int]] = {}
 
     @property
     def orders(self) -> dict[str, int]:

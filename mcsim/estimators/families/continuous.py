@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -30,6 +30,9 @@ _LOG_RATES = (-12.0, 10.0)
 @dataclass(frozen=True)
 class Continuous(Family):
     """The search measures time in steps, and the parameters are in the user's unit of time."""
+
+    # For a series of given roughness, 1 / sigma^2 is proportional to 1 - H.
+    interval_powers: ClassVar[Mapping[str, int]] = {"sigma": -2, "sigma2": -1}
 
     alpha: int = 0
     beta: int = 0

@@ -23,6 +23,7 @@ class Garch(Linear):
 
     is_linear: ClassVar[bool] = False
     has_constant_variance: ClassVar[bool] = False
+    interval_powers: ClassVar[Mapping[str, int]] = {"df": -1}
 
     alpha: int = 0
     beta: int = 0
