@@ -160,6 +160,11 @@ class Coordinates:
         """Whether holding this free parameter's coordinate holds the parameter."""
         return name in self.free_names and self._block_of[name].stands_alone(name)
 
+    @property
+    def all_stand_alone(self) -> bool:
+        """Whether every free parameter can have a profile interval."""
+        return all(map(self.stands_alone, self.free_names))
+
     def coordinate_of(self, name: str, value: float) -> float:
         """For a parameter that stands alone."""
         block = self._block_of[name]

@@ -32,7 +32,7 @@ from mcsim.kernels import fft, gaussian
 from mcsim.kernels.fractional import FractionalLikelihood
 from mcsim.kernels.linalg import invert_each
 from mcsim.kernels.regression import Regression, moments_each
-from mcsim.kernels.search import Solutions, empty_solutions, minimise_each
+from mcsim.kernels.search import Solutions, empty_solutions
 
 # The operations that one evaluation may take when values are missing.
 _GAP_WORK = limits.KALMAN_LENGTH**3
@@ -204,8 +204,7 @@ class ExactMl(AnyModelOptions):
         out, bounds = empty_solutions(starts), self.coordinates.bounds
         for rows, problem, data in self._problems(sample, is_modified):
             if self.family.is_compiled:
-                part = empty_solutions(starts[rows])
-                minimise_each(problem, data, bounds, free, limit, part)
+                part = self._minimise(problem, data, starts[rows], free, limit)
             else:
                 part = uncompiled.minimise(problem, data, starts[rows], bounds, free, limit)
             fill(out, rows, part)
@@ -285,10 +284,10 @@ class ModifiedProfile(ExactMl):
         return np.where((plain.status == status.CONVERGED)[:, None], plain.x, x)
 
     def _bias_cautions(self, sample: Sample, estimates: Estimates) -> Iterator[Caution]:
-        is_skewed, box = bias.is_weakly_identified(estimates, sample.n), self.coordinates
+        is_skewed = bias.is_weakly_identified(estimates, sample.n)
         if self.intervals != "profile":
             yield Caution(cautions.BIASED, is_skewed)
-        elif not all(map(box.stands_alone, box.free_names)):
+        elif not self.coordinates.all_stand_alone:
             yield Caution(cautions.NO_PROFILE, is_skewed)
 
     def _loglik(self, solutions: Solutions, sample: Sample) -> Floats:

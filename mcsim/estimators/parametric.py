@@ -149,9 +149,11 @@ class Parametric(Method):
         """The observations in the likelihood: one number, or one for each row."""
         return sample.n
 
-    def _minimise(self, problem: Any, data: Floats, starts: Floats, free: Flags) -> Solutions:
-        out = empty_solutions(starts)
-        minimise_each(problem, data, self.coordinates.bounds, free, self.max_iterations, out)
+    def _minimise(
+        self, problem: Any, data: Floats, starts: Floats, free: Flags, limit: int | None = None
+    ) -> Solutions:
+        out, limit = empty_solutions(starts), self.max_iterations if limit is None else limit
+        minimise_each(problem, data, self.coordinates.bounds, free, limit, out)
         return out
 
     def _given_start(self, truth: Truth) -> dict[str, Any]:
@@ -304,7 +306,7 @@ class Parametric(Method):
         if self.terms.names:
             lacks_error = np.isnan(estimates.se[self.terms.names[0]]) & ~is_singular
             yield Caution(cautions.NO_MEAN, lacks_error)
-        if self.default_intervals != "profile" or not all(map(box.stands_alone, box.free_names)):
+        if self.default_intervals != "profile" or not box.all_stand_alone:
             yield Caution(cautions.COMMON_ROOT, bias.has_common_root(estimates, sample.n))
         if self.family.has_constant_variance:
             values = sample.with_holes() if sample.missing.any() else sample.values
