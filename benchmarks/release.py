@@ -44,7 +44,7 @@ _CONTESTS: list[tuple[list[str], dict[str, float]]] = [
 def _run(code: Path, arguments: list[str]) -> tuple[list[float], Usage]:
     """The times that the workload reports, or else its whole wall time."""
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        environment = {"PYTHONPATH": str(code)}
+        environment = {"PYTHONPATH": str(code), "PYTHONDONTWRITEBYTECODE": ""}
         if "first_fits" in arguments:
             environment["MCSIM_CACHE_DIR"] = folder
         usage = run_python(*arguments, environment=environment)

@@ -10,9 +10,11 @@ import numpy as np
 from mcsim.errors import InputError, unknown
 from mcsim.limits import require_at_most
 
+_REALS = (float, int, numbers.Real)  # The abstract class is slow to test.
+
 
 def real(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not _finite(value):
+    if isinstance(value, bool) or not isinstance(value, _REALS) or not _finite(value):
         raise InputError(f"{name} must be a finite number, not {value!r}.")
     return float(value) + 0.0  # -0.0 would make another seed
 
@@ -41,6 +43,8 @@ def whole(name: str, value: Any, least: int, most: int) -> int:
 
 
 def reals(name: str, values: Any, most: int) -> tuple[float, ...]:
+    if isinstance(values, tuple) and not values:
+        return ()
     if isinstance(values, str | dict) or np.ndim(np.asarray(values, dtype=object)) != 1:
         raise InputError(f"{name} must be a list of numbers, such as [0.5], not {values!r}.")
     require_at_most(f"the order of {name}", len(values), most, "Use fewer coefficients.")

@@ -22,14 +22,15 @@ def write_atomically(path: Path, content: bytes | str) -> None:
             content.encode(errors="replace") if isinstance(content, str) else content
         )
         _replace(temporary, path)
-    except OSError as error:
+    except BaseException as error:
+        with suppress(OSError):
+            temporary.unlink()
+        if not isinstance(error, OSError):
+            raise
         raise RunError(
             f"cannot write {path}: {error.strerror}. Finished work is kept. "
             f"{_remedy(error, path)}, then run the same command."
         ) from None
-    finally:
-        with suppress(OSError):
-            temporary.unlink()
 
 
 def _replace(temporary: Path, path: Path) -> None:

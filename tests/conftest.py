@@ -66,6 +66,8 @@ def quick(tmp_path, monkeypatch):
     interrupts it after that many chunks.
     """
     import pickle
+    from contextlib import contextmanager
+    from functools import partial
 
     import mcsim
     from mcsim.api import running
@@ -86,8 +88,13 @@ def quick(tmp_path, monkeypatch):
         def compute(self, chunks, timeout, places):
             return [self.one(chunk) for chunk in chunks]
 
-        def complete(self, plan):
-            while plan.unfinished:
+        @contextmanager
+        def working_on(self, plan):
+            yield partial(self.work_until, plan)
+            self.work_until(plan, lambda: False)
+
+        def work_until(self, plan, is_ready):
+            while plan.unfinished and not is_ready():
                 for order in plan.take(2).orders:
                     self.left -= 1
                     if self.left < 0:

@@ -83,11 +83,10 @@ class Audit:
             self._first.setdefault((culprit, KEEPS), Notice("irreproducible", culprit + _KEEPS))
         for test in unit.procedure.tests:
             mark = f"the test {test} failed: "
-            for index, text in sorted(outputs.warnings.items()):
-                if mark in text:
-                    told = f"{_place(unit, index)}: {text[text.index(mark) :]}"
-                    self._first.setdefault((name, test), Notice("failures", told))
-                    break
+            if marked := {text for text in set(outputs.warnings.values()) if mark in text}:
+                index, text = min(pair for pair in outputs.warnings.items() if pair[1] in marked)
+                told = f"{_place(unit, index)}: {text[text.index(mark) :]}"
+                self._first.setdefault((name, test), Notice("failures", told))
 
     def notices(self, rows: Sequence[Any]) -> list[Notice]:
         broken = {

@@ -12,7 +12,7 @@ from mcsim.analysis import targets
 from mcsim.measures.statistics import Draws
 from mcsim.registry.experiment import Experiment
 from mcsim.registry.schema import StatisticSection
-from mcsim.storage.chunks import BOOKKEEPING
+from mcsim.storage.encoding import BOOKKEEPING
 from mcsim.storage.outputs import LABEL, VECTOR, Outputs
 from mcsim.storage.units import Unit
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache
 from typing import Any
@@ -52,13 +52,18 @@ class Summary:
     probes: list[tuple[str, str, str, int, float]] = field(default_factory=list)
 
 
-def summarise(experiment: Experiment, units: list[Unit]) -> Summary:
-    return _Summariser(experiment, units).summary
+def summarise(
+    experiment: Experiment, units: list[Unit], wait_for: Callable[[Unit], None] = lambda unit: None
+) -> Summary:
+    """`wait_for` returns once a unit is stored, so that the others may still be computing."""
+    return _Summariser(experiment, units, wait_for).summary
 
 
 class _Summariser:
-    def __init__(self, experiment: Experiment, units: list[Unit]) -> None:
-        self._experiment, self._settings = experiment, experiment.settings
+    def __init__(
+        self, experiment: Experiment, units: list[Unit], wait_for: Callable[[Unit], None]
+    ) -> None:
+        self._experiment, self._settings, self._wait_for = experiment, experiment.settings, wait_for
         self._units = {(unit.cell.label, unit.procedure.name): unit for unit in units}
         self._asymptotic_se = cache(self._compute_asymptotic_se)
         self._stream = cache(self._compute_stream)
@@ -78,7 +83,7 @@ class _Summariser:
         for procedure in cell.procedures:
             unit = self._units[cell.label, procedure.name]
             columns: set[str] = set()
-            outputs = targets.read_outputs(self._experiment, unit, columns)
+            outputs = self._read(unit, columns)
             has_labels = any(column.startswith(LABEL) for column in columns)
             labels = self._labels_of(procedure.name) if has_labels else ()
             by_target = targets.draws_by_target(self._experiment, unit, outputs, labels)
@@ -102,17 +107,21 @@ class _Summariser:
                 self.summary.rows += self._differences(cell, name, pair, kept)
         self.summary.rows += self._of_theory(cell)
 
+    def _read(self, unit: Unit, seen: set[str] | None = None) -> Outputs:
+        self._wait_for(unit)
+        return targets.read_outputs(self._experiment, unit, seen)
+
     def _read_draws(self, label: str, estimator: str) -> dict[str, Draws]:
         if (unit := self._units.get((label, estimator))) is None:
             return {}
-        outputs = targets.read_outputs(self._experiment, unit)
+        outputs = self._read(unit)
         return targets.draws_by_target(self._experiment, unit, outputs)
 
     def _read_labels(self, estimator: str) -> list[str]:
         """The texts that it returned in any cell. In a cell that lacks one, its share is 0."""
         columns: set[str] = set()
         for unit in (unit for (_, name), unit in self._units.items() if name == estimator):
-            targets.read_outputs(self._experiment, unit, columns)
+            self._read(unit, columns)
         return [column for column in columns if column.startswith(LABEL)]
 
     def _record(self, unit: Unit, outputs: Outputs, by_target: dict[str, Draws]) -> None:
@@ -237,7 +246,7 @@ class _Summariser:
         label = self._null_label(cell, section)
         if (unit := self._units.get((label, estimator))) is None:
             return None
-        outputs = targets.read_outputs(self._experiment, unit)
+        outputs = self._read(unit)
         if (null := outputs.columns.get(f"{target}_pvalue")) is None:
             return None
         null, level = np.where(outputs.status != status.ERROR, null, np.nan), section.level or 0.05
@@ -291,7 +300,11 @@ def tally(outputs: Outputs) -> dict[str, Any]:
     counts = np.bincount(outputs.status, minlength=len(status.NAMES)).tolist()
     result: dict[str, Any] = {"status": dict(zip(status.NAMES, counts, strict=True))}
     for kind, texts in (("messages", outputs.messages), ("warnings", outputs.warnings)):
-        first = {text: index for index, text in sorted(texts.items(), reverse=True)}
+        if not texts:
+            result[kind] = []
+            continue
+        backwards = sorted(texts, reverse=True)
+        first = dict(zip(map(texts.get, backwards), backwards, strict=True))
         common = Counter(texts.values()).most_common(3)
         result[kind] = [
             {"text": text, "count": n, "replication": first[text]} for text, n in common

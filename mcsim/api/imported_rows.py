@@ -18,7 +18,7 @@ from mcsim.errors import InputError
 from mcsim.notices import Notice
 from mcsim.registry.design import check_factor_name
 from mcsim.registry.published import cell_label
-from mcsim.storage.chunks import BOOKKEEPING
+from mcsim.storage.encoding import BOOKKEEPING
 from mcsim.storage.outputs import SUFFIXES, TRUTH, Outputs
 
 _NO_ROW = "the table has no row for it"

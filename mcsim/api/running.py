@@ -2,9 +2,10 @@
 
 import math
 import time
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -98,8 +99,11 @@ class Session:
         while pending:
             for experiment, units in pending:
                 write_plan(experiment, units, out)
-            workers.complete(Plan(pending))
-            summaries |= {id(units): summarise(e, units) for e, units in pending}
+            with workers.working_on(Plan(pending)) as wait_for:
+                # A user's statistic may be slow, or draw from the generators that dask moves.
+                early = [(e, units) for e, units in pending if not e.statistics]
+                summaries |= {id(units): summarise(e, units, wait_for) for e, units in early}
+            summaries |= {id(units): summarise(e, units) for e, units in pending if e.statistics}
             pending = [
                 (e, units)
                 for e, units in pending
@@ -145,10 +149,15 @@ class _Workers:
     def compute(self, *arguments: Any) -> Any:
         return self.dispatcher().compute(*arguments)
 
-    def complete(self, plan: Plan) -> None:
-        if plan.total:
-            self.dispatcher().complete(plan)
-            self.computed += plan.total
+    @contextmanager
+    def working_on(self, plan: Plan) -> Iterator[Callable[[Unit], None]]:
+        """Complete the plan by the end of the block, which gets a way to wait for a unit."""
+        if not plan.total:
+            yield lambda unit: None
+            return
+        with self.dispatcher().working_on(plan) as wait_until:
+            yield lambda unit: wait_until(partial(plan.has_stored, unit))
+        self.computed += plan.total
 
 
 def _top_up(experiment: Experiment, units: list[Unit], summary: Summary, request: Request) -> bool:

@@ -17,7 +17,7 @@ from mcsim.errors import InputError
 from mcsim.registry.experiment import Experiment
 from mcsim.reporting.tables import write_tables
 from mcsim.storage import runs as stored
-from mcsim.storage.chunks import FORMAT
+from mcsim.storage.encoding import FORMAT
 from mcsim.storage.keys import numerical_stack
 from mcsim.storage.runs import StoredRun
 from mcsim.storage.unchanged import is_unchanged

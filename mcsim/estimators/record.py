@@ -58,8 +58,10 @@ class Record:
 
     def pick(self, values: Any, row: int | None) -> Any:
         """One row's value, or for None a copy of them all."""
-        column = np.broadcast_to(values, len(self))
-        return np.array(column) if row is None else column.item(row)
+        column = np.asarray(values)
+        if column.shape != (len(self),):
+            column = np.broadcast_to(column, len(self))
+        return column.copy() if row is None else column.item(row)
 
     def shared(self, key: Any, compute: Callable[[], T]) -> T:
         """Work that is done once, for all the rows and tests that need it."""
@@ -83,8 +85,10 @@ class Record:
         with np.errstate(all="ignore"):
             for text, rows in self.method.cautions(self.sample, self.estimates):
                 if rows.any():  # Rows with the same cautions share one text.
-                    kinds, codes = np.unique(2 * codes + rows, return_inverse=True)
-                    pairs = (divmod(kind, 2) for kind in kinds.tolist())
+                    codes = 2 * codes + rows
+                    occurs = np.bincount(codes) > 0
+                    codes = (occurs.cumsum() - 1)[codes]
+                    pairs = (divmod(kind, 2) for kind in occurs.nonzero()[0].tolist())
                     texts = [
                         f"{texts[k]} {text}".strip() if adds else texts[k] for k, adds in pairs
                     ]

@@ -1,14 +1,15 @@
 """Sending tasks to dask, a bounded number at a time, and handing on what comes back."""
 
 import asyncio
+import math
 import pickle
 import queue
 import time
 import uuid
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,6 +32,7 @@ _MOST_TASKS_A_THREAD = 64
 _TASKS_IN_MESSAGE = 100
 _LARGE_POOL = 100  # Its results come in waves, which take seconds to store.
 _ROUND_SECONDS = 0.25
+_UNTENDED_SECONDS = 0.05
 _PARTING_SECONDS = 3
 _RESUME = "Finished work is kept: run the same command to resume."
 
@@ -40,6 +42,10 @@ class _Sent:
     bundle: Bundle
     losses: int = 0  # how often dask gave up on it because its workers died
     call_log: str | None = None
+
+
+def _never() -> bool:
+    return False
 
 
 class Dispatcher:
@@ -60,11 +66,38 @@ class Dispatcher:
     ) -> list[list[Outputs]]:
         """Each chunk's outputs, which are not stored. `places` names the chunks in errors."""
         work = ChunkList(chunks, timeout, places)
-        self._drive(work, show_progress=False)
+        for _ in self._rounds(work, show_progress=False):
+            pass
         return work.results
 
     def complete(self, work: Work) -> None:
-        self._drive(work, self._show_progress)
+        with self.working_on(work):
+            pass
+
+    @contextmanager
+    def working_on(self, work: Work) -> Iterator[Callable[[Callable[[], bool]], None]]:
+        """Complete the work by the end of the block, which may use what is finished meanwhile.
+
+        The block gets a function that waits for a condition. Work is sent and stored only there.
+        """
+        is_ready: Callable[[], bool] = _never
+        rounds, tended = self._rounds(work, self._show_progress, lambda: is_ready()), -math.inf
+
+        def wait_until(condition: Callable[[], bool]) -> None:
+            nonlocal is_ready, tended
+            is_ready = condition
+            while not is_ready() or time.monotonic() - tended > _UNTENDED_SECONDS:
+                if not next(rounds, False):
+                    return
+                tended = time.monotonic()
+
+        with closing(rounds):
+            try:
+                yield wait_until
+            except Exception:  # A fault in the block must not cost a night's replications.
+                wait_until(_never)
+                raise
+            wait_until(_never)
 
     def close(self) -> None:
         """Leave nothing of ours on a cluster that outlives the run."""
@@ -74,7 +107,10 @@ class Dispatcher:
                 arguments = self._perform, self._run, "end_run", STACK
                 self._client.run(*arguments, on_error="ignore", callback_timeout=_PARTING_SECONDS)
 
-    def _drive(self, work: Work, show_progress: bool) -> None:
+    def _rounds(
+        self, work: Work, show_progress: bool, is_ready: Callable[[], bool] = _never
+    ) -> Generator[bool, None, None]:
+        """Each sends tasks and takes in replies. It waits for one, unless the caller is ready."""
         try:
             self._talk(
                 self._client.subscribe_topic, COMPILING_TOPIC, lambda _: notice_once(COMPILING)
@@ -85,8 +121,9 @@ class Dispatcher:
                     self._pool.tend(work.unfinished, left)
                     self._count_threads()
                     meter.update(work.unfinished, left and left / max(self._threads, 1))
-                    self._receive(work, wait=not self._fill(work))
+                    self._receive(work, wait=not (self._fill(work) or is_ready()))
                     work.flush(only_if_due=True)
+                    yield True
         finally:
             self._seconds_in_flight = 0.0
             while self._in_flight:
@@ -158,7 +195,8 @@ class Dispatcher:
         payloads = []
         for sent in tasks:
             chunks = [(order.chunk, order.timeout) for order in sent.bundle.orders]
-            task = Task(chunks, self._run, sent.bundle.allowed_seconds, sent.call_log)
+            whole = {i for i, order in enumerate(sent.bundle.orders) if order.is_whole}
+            task = Task(chunks, self._run, sent.bundle.allowed_seconds, sent.call_log, whole)
             payloads.append(pickle.dumps(task))
         keys = [f"mcsim-{uuid.uuid4().hex}" for _ in tasks]
         futures = self._talk(

@@ -1,7 +1,7 @@
 """The seeding rule: a replication's sample depends on the stream and its index alone.
 
-Replication i is row i % B of block i // B. B depends only on n, and a block is always drawn whole
-from a generator of its own, so no chunking can change a bit. A one-sample process has B = 1.
+Replication i is row i % B of block i // B. B depends only on n, and a block is always drawn from
+its start by its own generator, so no chunking can change a bit. A one-sample process has B = 1.
 """
 
 from collections.abc import Callable, Sequence
@@ -20,6 +20,7 @@ from mcsim.registry.experiment import Call, Part, Source
 from mcsim.storage import outputs
 
 _FUNCTION_BLOCK = 64
+_SPARE_ROWS = 8  # An FFT takes its last few rows by another route, which may round otherwise.
 _FIRST_TRANSFORM = 3  # the purpose of its generator; estimators have 1 and tests 2
 
 
@@ -95,17 +96,19 @@ def _draw_blocks(source: Source, key: int, start: int, stop: int, guard: Guard) 
     generator = guard.kept_draws.generators(key, blocks) if is_seeded else lambda block: None
     drawn = Drawn(start, [None] * (stop - start))
     with call.loaded() as code:
-        sampler = _sampler(source, code, size)
+        sampler = _sampler(source, code)
         if call.function is None:
-            rows = np.concatenate([sampler(generator(block), block) for block in blocks])
+            # Built-in models draw row after row, so the last block can end early.
+            sizes = {block: min(stop - block * size + _SPARE_ROWS, size) for block in blocks}
+            rows = np.concatenate([sampler(generator(b), b, sizes[b]) for b in blocks])
             return Drawn(start, rows[start % size :][: stop - start])
 
         def work(first: int) -> Any:
             block = first // size
             if block >= 2:
-                return sampler(generator(block), block)
+                return sampler(generator(block), block, size)
             rng = generator(block)
-            return _watching_generators(partial(sampler, rng, block), rng, drawn, first)
+            return _watching_generators(partial(sampler, rng, block, size), rng, drawn, first)
 
         firsts = range(blocks.start * size, blocks.stop * size, size)
         attempts = guard.call_each(firsts, PROCESS, call.function, work, lambda i: key + i // size)
@@ -116,14 +119,14 @@ def _draw_blocks(source: Source, key: int, start: int, stop: int, guard: Guard) 
     return drawn
 
 
-def _sampler(source: Source, code: Any, size: int) -> Callable[[Any, int], Any]:
-    """From a generator and a block's index to that block's samples."""
+def _sampler(source: Source, code: Any) -> Callable[[Any, int, int], Any]:
+    """From a generator and a block's index and size to that block's samples."""
     call, options, simulate = source.call, source.call.options, code
     if call.action:
         simulate = partial(models.build(code, call.options).simulate, source.n)
         options = source.sampling_given
 
-    def sample(rng: Any, block: int) -> Any:
+    def sample(rng: Any, block: int, size: int) -> Any:
         supplied: dict[str, Any] = {} if rng is None else {"rng": rng}
         if "replication" in call.wants:
             first = block * size

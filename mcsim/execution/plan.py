@@ -42,6 +42,7 @@ class Order:
     place: str  # names it in errors
     family: object = None  # shared by chunks that run the same code
     origin: Any = None  # for the `Work` that made it
+    is_whole: bool = False  # whether it will be stored with no neighbour to join
 
 
 @dataclass(frozen=True)
@@ -134,7 +135,8 @@ class _Gap:
         is_first = start == 0 and cell.source.series is None
         chunk = Chunk(cell.source, stream, cell.truth, procedures, start, stop, is_first)
         place = experiment.id + (f", cell {cell.label}" if cell.label else "")
-        return Order(chunk, experiment.settings.timeout, place, self.family, self)
+        is_whole = start == 0 and stop == self.unfinished
+        return Order(chunk, experiment.settings.timeout, place, self.family, self, is_whole)
 
 
 class Plan:
@@ -147,6 +149,7 @@ class Plan:
     def __init__(self, work: Iterable[tuple[Experiment, list[Unit]]]) -> None:
         families: dict[tuple[Any, ...], _Family] = {}
         self.total = 0
+        self._open_gaps: Counter[Path] = Counter()
         for experiment, units, start, stop in _missing(list(work)):
             calls = [unit.procedure.call for unit in units]
             built_in = frozenset(call.name for call in calls if call.function is None)
@@ -164,13 +167,15 @@ class Plan:
             family.untimed.append(gap)
             family.untimed_replications += stop - start
             self.total += stop - start
+            self._open_gaps.update(unit.folder for unit in units)
         # One of each kind first, so that on a first run the workers compile different kernels.
         seen: Counter[object] = Counter()
         turn = {}
         for key in families:
             turn[key] = seen[key[0]]
             seen[key[0]] += 1
-        self._families = [families[key] for key in sorted(families, key=turn.__getitem__)]
+        self._timing_order = [families[key] for key in sorted(families, key=turn.__getitem__)]
+        self._families = list(families.values())
         self.unfinished, self._writer = self.total, ChunkWriter()
         # Gaps with unsent replications, in dicts that serve as ordered sets.
         self._timed: dict[_Gap, None] = {}
@@ -221,7 +226,7 @@ class Plan:
 
     def _candidates(self) -> Iterable[_Gap]:
         """Gaps to cut from, the most useful first. Each is cut before the next is asked for."""
-        for family in self._families:
+        for family in self._timing_order:
             is_unknown = not (family.speed.seconds_each or family.in_flight)
             if is_unknown and family.untimed and self._may_send(family):
                 yield family.untimed[0]
@@ -260,7 +265,7 @@ class Plan:
         assert source is not None
         block = block_size(source)
         if not family.largest_done and family.is_built_in:
-            size = block  # It is drawn whole anyway, and one fit alone would look far too slow.
+            size = block  # One fit alone would look far too slow.
         stop = min(start + size, end)
         if stop + size // 4 >= end and end - start <= LARGEST_CHUNK:
             stop = end
@@ -322,6 +327,10 @@ class Plan:
         self._file(gap)
         for unit in () if gap.unfinished else gap.units:
             self._writer.finish(unit.folder)
+            self._open_gaps[unit.folder] -= 1
+
+    def has_stored(self, unit: Unit) -> bool:
+        return not self._open_gaps[unit.folder]
 
     def flush(self, only_if_due: bool = False) -> None:
         self._writer.flush(only_if_due)

@@ -18,7 +18,7 @@ from mcsim.execution.guard import PROCESS, WHOLE_BATCH, Guard
 from mcsim.execution.returned import plain_numbers, tidy
 from mcsim.registry.experiment import Call, Procedure, Source
 from mcsim.registry.functions import describe
-from mcsim.storage.outputs import GAIN, KEEPS, LABEL, Outputs
+from mcsim.storage.outputs import GAIN, KEEPS, LABEL, Outputs, rows_at
 
 # Samples are drawn and fitted this many values at a time, which bounds a worker's memory.
 _BATCH_VALUES = 2**17
@@ -209,7 +209,7 @@ class _Application:
     def _samples(self, indices: Sequence[int]) -> Any:
         every, first, column = self._drawn.samples, self._drawn.first, self._procedure.column
         if isinstance(every, np.ndarray) and column is None:
-            return every[np.subtract(indices, first)]
+            return every[rows_at(indices, first)]
         chosen = [every[index - first] for index in indices]
         return [samples.copy_of(samples.part_of(s, column) if column else s) for s in chosen]
 
@@ -280,8 +280,7 @@ class _Application:
     def _record(self, indices: Sequence[int], estimated: _Estimated) -> None:
         out, columns = self._out, estimated.columns
         if self._procedure.call.action and "caution" in columns:
-            for index, text in zip(indices, np.atleast_1d(columns.pop("caution")), strict=True):
-                out.warn(index, str(text))
+            out.warn_each(indices, np.atleast_1d(columns.pop("caution")).tolist())
         self._put(indices, columns)
         taken = set(columns) - {"status", "message"}
         for name, call in self._procedure.tests.items():
@@ -300,7 +299,7 @@ class _Application:
     ) -> None:
         """If a test fails, the fit's own numbers still stand."""
         is_of_batch = self._procedure.call.is_batch
-        rows = {index: row for row, index in enumerate(fitted)}
+        rows = dict(zip(fitted, range(len(fitted)), strict=True))
         at_once = bool(is_of_batch and call.action and call.is_batch)
         own: set[str] = set()
 
@@ -322,7 +321,7 @@ class _Application:
         def fail(index: int, error: str) -> None:
             self._out.warn(index, f"the test {name} failed: {error}")
 
-        failed = self._out.status[np.subtract(fitted, self._out.start)] == status.ERROR
+        failed = self._out.status[rows_at(fitted, self._out.start)] == status.ERROR
         if at_once and not failed.all():
             self._at_once_or_singly(call, fitted, work, self._out.put, fail, 2**30)
         else:

@@ -4,8 +4,8 @@ import pickle
 import threading
 import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import cache
 
@@ -22,6 +22,7 @@ from mcsim.execution.replicate import Chunk, replicate
 from mcsim.files import TRY_AGAIN
 from mcsim.kernel_cache import compile_listeners
 from mcsim.registry.functions import installation_problem
+from mcsim.storage.encoding import encode
 from mcsim.storage.outputs import Outputs
 
 __all__ = ["COMPILING_TOPIC", "STACK", "Reply", "Task", "end_run", "perform"]
@@ -35,6 +36,7 @@ class Task:
     run: str
     allowed_seconds: float  # after which no further chunk is begun
     call_log: str | None  # once it has lost workers: where the scheduler keeps its `_CallLog`
+    whole: Collection[int] = ()  # the positions of the chunks that will be files of their own
 
 
 @dataclass(frozen=True)
@@ -130,10 +132,9 @@ def compute(chunk: Chunk, timeout: float, task: Task) -> Done:
         watch = _watch(timeout, task.call_log)
         results, seconds, faults = replicate_isolated(chunk, task.run, watch)
     else:
-        with _one_blas_thread.held():
-            began = time.perf_counter()
-            results, faults = replicate(chunk, Guard()), []
-            seconds = time.perf_counter() - began
+        began = time.perf_counter()
+        results, faults = replicate(chunk, Guard()), []
+        seconds = time.perf_counter() - began
     for outputs in results:
         if any(map(is_doubtful, outputs.messages.values())):
             outputs.timeout = TRY_AGAIN
@@ -147,11 +148,22 @@ def check_packages(packages: list[tuple[str, str, str]]) -> list[str]:
 
 
 def perform(payload: bytes) -> Reply:
-    task: Task = pickle.loads(payload)
+    task: Task = pickle.loads(payload)  # This loads the libraries whose threads are to be limited.
+    is_isolated = all(chunk.runs_user_code for chunk, _ in task.chunks)
+    with nullcontext() if is_isolated else _one_blas_thread.held():
+        return _perform(task)
+
+
+def _perform(task: Task) -> Reply:
     done, began = list[Done](), time.monotonic()
-    for chunk, timeout in task.chunks:
+    for position, (chunk, timeout) in enumerate(task.chunks):
         try:
-            done.append(compute(chunk, timeout, task))
+            finished = compute(chunk, timeout, task)
+            for outputs in finished.results if position in task.whole else ():
+                outputs.encoded = encode(
+                    outputs
+                )  # With many small cells, the client cannot keep up.
+            done.append(finished)
         except Abandoned:  # If the run goes on, this worker is retiring and another must do it.
             raise Reschedule from None
         except Exception as error:

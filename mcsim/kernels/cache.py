@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from mcsim.errors import RunError
@@ -62,7 +63,9 @@ class SharedCache(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         with suppress(Exception):  # The file may be absent, or unreadable in any way.
-            if (compiled := super().load_overload(sig, target_context)) is not None:
+            # numba would first load its whole compiler, which takes longer than most fits.
+            rtsys.initialize(target_context)
+            if (compiled := self._load_overload(sig, target_context)) is not None:
                 return compiled
         for listener in compile_listeners:
             listener()

@@ -2,7 +2,7 @@
 
 import dataclasses
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, ClassVar, Self
 
@@ -14,6 +14,8 @@ from mcsim.errors import InputError, unknown
 from mcsim.processes import samplers
 from mcsim.processes.quadrature import frequency_rule
 from mcsim.processes.samplers import Sampler
+
+_fields: Callable[[Any], tuple[Any, ...]] = lru_cache(maxsize=64)(dataclasses.fields)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -58,7 +60,7 @@ class Process:
     _NOT_IN_SPECTRUM: ClassVar[tuple[str, ...]] = ("mean", "drift", "period", "step")
 
     def __post_init__(self) -> None:
-        for field in dataclasses.fields(self):
+        for field in _fields(type(self)):
             name, value = field.name, getattr(self, field.name)
             if name in self._LISTS:
                 value = checks.reals(name, value, limits.MODEL_ORDER)
@@ -75,7 +77,7 @@ class Process:
     def params(self) -> dict[str, float]:
         """Every parameter by its flat name: a list such as ``ar`` appears as ar1, ar2, ..."""
         flat: dict[str, float] = {}
-        for field in dataclasses.fields(self):
+        for field in _fields(type(self)):
             name, value = field.name, getattr(self, field.name)
             if name in self._LISTS:
                 flat |= {f"{name}{i}": item for i, item in enumerate(value, 1)}
@@ -87,13 +89,13 @@ class Process:
     def accepts(cls, name: str) -> bool:
         """Whether `from_params` takes this name."""
         indexed = re.fullmatch(r"([a-z]+)[1-9]\d*", name)
-        fields = {field.name for field in dataclasses.fields(cls)}
+        fields = {field.name for field in _fields(cls)}
         return name in fields or bool(indexed and indexed[1] in cls._LISTS)
 
     @classmethod
     def parameter_names(cls) -> list[str]:
         """The flat names, with the first of each list."""
-        return [f"{f.name}1" if f.name in cls._LISTS else f.name for f in dataclasses.fields(cls)]
+        return [f"{f.name}1" if f.name in cls._LISTS else f.name for f in _fields(cls)]
 
     @classmethod
     def from_params(cls, params: Mapping[str, Any]) -> Self:
@@ -249,7 +251,7 @@ class Process:
             hash(self)
         except TypeError:
             return False
-        return vars(self).keys() == {field.name for field in dataclasses.fields(self)}
+        return vars(self).keys() == {field.name for field in _fields(type(self))}
 
     def _sampling(self, n: int, method: str, options: Mapping[str, Any]) -> samplers.Sampling:
         """The checked sampling options, with defaults filled in. Allocates nothing."""

@@ -54,7 +54,7 @@ class LinearProcess(Process):
         if abs(self.d) > _LARGEST_D or not -0.5 <= ds <= _LARGEST_D:
             raise InputError(f"d must lie in [-5, 5] and ds in [-0.5, 5]; {self} is outside.")
         for name, coefficients in (("ar", self.ar), ("sar", sar)):
-            if not polynomials.is_stable(coefficients, -1):
+            if len(coefficients) and not polynomials.is_stable(coefficients, -1):
                 raise InputError(
                     f"{name} = {list(coefficients)} has an explosive or unit root. Use smaller "
                     "coefficients, and put a unit root in d."

@@ -37,6 +37,8 @@ class Namespace(dict[str, Any]):
 
 def plain(value: Any) -> Any:
     """A factor's value as TOML could hold it, whatever container a Python study used."""
+    if type(value) in (float, int, str):
+        return value
     if hasattr(value, "tolist"):
         return plain(value.tolist())
     if isinstance(value, list | tuple | range):

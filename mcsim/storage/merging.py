@@ -10,21 +10,15 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from mcsim.errors import RunError
 from mcsim.files import PARTIAL, TRY_AGAIN
 from mcsim.notices import notice
-from mcsim.storage.chunks import (
-    MERGING,
-    Span,
-    StoredChunk,
-    joined,
-    list_chunks,
-    sound_tables,
-    write_table,
-)
+from mcsim.storage.chunks import MERGING, Span, StoredChunk, list_chunks, sound_parts, write_chunk
+from mcsim.storage.outputs import joined
 
 # A merge holds its file in memory, and a damaged file is computed again as a whole.
 LARGEST_MERGE_BYTES = 2**25
@@ -101,14 +95,12 @@ def _consecutive(chunks: list[StoredChunk]) -> Iterator[list[StoredChunk]]:
 
 def _merge(folder: Path, parts: list[StoredChunk], blank_columns: set[str]) -> None:
     start, stop = parts[0].start, max(part.stop for part in parts)
-    sound = list(sound_tables(parts, stop, lambda name: True))
-    if sum(len(table) for _, table, _ in sound) < stop - start:
+    sound = list(sound_parts(parts, stop, lambda name: True))
+    if sum(len(part.status) for part in sound) < stop - start:
         return
-    table, seconds = joined([table for _, table, _ in sound]), sum(each for *_, each in sound)
-    for name in sorted(blank_columns):
-        table = table.append_column(name, pa.nulls(len(table), pa.float64()))
-    timeout = min(part.timeout for part in parts)
-    _replace_parts(write_table(folder, table, (start, stop), seconds, timeout, True), start, stop)
+    whole, timeout = joined(sound), min(part.timeout for part in parts)
+    whole.columns |= {name: np.full(stop - start, np.nan) for name in sorted(blank_columns)}
+    _replace_parts(write_chunk(folder, whole, timeout, hidden=True), start, stop)
 
 
 def _replace_parts(hidden: Path, start: int, stop: int) -> None:

@@ -20,7 +20,8 @@ from mcsim.files import write_atomically
 from mcsim.notices import Notice
 from mcsim.registry.catalogue import matches, study_files
 from mcsim.registry.experiment import DEFAULT_READING
-from mcsim.storage.chunks import REPLICATIONS, read_unit, require_known_format, to_parquet
+from mcsim.storage.chunks import REPLICATIONS, read_unit
+from mcsim.storage.encoding import require_known_format, to_parquet
 
 RECORD, SUMMARY, PLAN = "run.json", "summary.parquet", "plan.json"
 PROBES, FIGURES, DATA_FIGURES = "probes.parquet", "figures.parquet", "data-figures.parquet"

@@ -3,26 +3,14 @@
 import math
 import time
 from collections import Counter
-from dataclasses import dataclass
 from pathlib import Path
 
-import pyarrow as pa
-
-from mcsim.storage.chunks import as_table, joined, write_table
+from mcsim.storage.chunks import write_chunk
 from mcsim.storage.merging import merge_chunks
-from mcsim.storage.outputs import Outputs
+from mcsim.storage.outputs import Outputs, joined
 
 HOLD_SECONDS = 1.0  # A kill loses what is held.
 _FILES_BETWEEN_MERGES = 256
-
-
-@dataclass
-class _Rows:
-    start: int
-    stop: int
-    timeout: float
-    seconds: float
-    tables: list[pa.Table]
 
 
 class ChunkWriter:
@@ -50,17 +38,14 @@ class ChunkWriter:
                 self._merge(folder)
 
     def _write(self, folder: Path) -> None:
-        files: list[_Rows] = []
+        files: list[list[Outputs]] = []
         for out in sorted(self._held.pop(folder, []), key=lambda out: out.start):
-            timeout = math.inf if out.timeout is None else out.timeout
-            if not files or (files[-1].stop, files[-1].timeout) != (out.start, timeout):
-                files.append(_Rows(out.start, out.stop, timeout, 0.0, []))
-            rows = files[-1]
-            rows.stop, rows.seconds = out.stop, rows.seconds + out.seconds
-            rows.tables.append(as_table(out))
-        for rows in files:
-            span = rows.start, rows.stop
-            write_table(folder, joined(rows.tables), span, rows.seconds, rows.timeout)
+            if not files or (files[-1][-1].stop, files[-1][-1].timeout) != (out.start, out.timeout):
+                files.append([])
+            files[-1].append(out)
+        for parts in files:
+            timeout = parts[0].timeout
+            write_chunk(folder, joined(parts), math.inf if timeout is None else timeout)
         self._unmerged[folder] += len(files)
 
     def _merge(self, folder: Path) -> None:

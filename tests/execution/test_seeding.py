@@ -5,7 +5,11 @@ import pandas as pd
 import pytest
 
 import mcsim
+from mcsim.api.studies import drafts_of
 from mcsim.execution import plan
+from mcsim.execution.drawing import block_size, draw
+from mcsim.execution.guard import Guard
+from mcsim.registry.build import Overrides, build_all
 from mcsim.storage import keys
 
 BASE = {
@@ -43,6 +47,27 @@ def test_workers_and_chunk_size_change_no_bit(run, tmp_path, monkeypatch):
     for other in (two, small):
         assert_identical(one.replications(), other.replications())
         assert_identical(one.summary, other.summary)
+
+
+@pytest.mark.parametrize(
+    "process",
+    [
+        {"model": "arfima", "d": 0.3, "ar1": 0.9},
+        {"model": "arfima", "d": 1.2, "method": "cholesky"},
+        {"model": "arfima", "d": 0.3, "innovations": "t", "burn_in": 20_000},
+        {"model": "sarfima", "ds": 0.2, "period": 4, "innovations": "skewed"},
+        {"model": "arfima_garch", "omega": 0.4, "alpha1": 0.3},
+        {"model": "carfima", "hurst": 0.8, "alpha1": -0.05},
+    ],
+)
+def test_a_block_that_ends_early_has_the_same_samples(process):
+    keys = {"process": process, "grid": {"n": [75]}, "estimators": {"gph": {}}}
+    (experiment,) = build_all(drafts_of(mcsim.Study("s", **keys)), Overrides())
+    source = experiment.cells[0].source
+    whole = draw(source, 7, 0, 2 * block_size(source), Guard()).samples
+    for start, stop in [(0, 1), (3, 30), (50, 61), (100, 141)]:
+        part = draw(source, 7, start, stop, Guard()).samples
+        np.testing.assert_array_equal(part, whole[start:stop])
 
 
 def test_only_what_is_new_is_computed_and_nothing_is_deleted(run):
@@ -97,3 +122,26 @@ def test_reported_errors_match_the_scatter_over_seeds(run):
     )
     for _, rows in run(many).summary.groupby("statistic"):
         assert rows["mcse"].mean() == pytest.approx(rows["value"].std(), rel=0.25)
+
+
+def test_a_fault_in_an_early_summary_costs_no_replication(run, monkeypatch):
+    def fail(experiment, units, wait_for):
+        wait_for(units[0])
+        raise ZeroDivisionError
+
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr(plan, "LARGEST_CHUNK", 37)
+        patch.setattr("mcsim.api.running.summarise", fail)
+        run(study(grid={"d": [0.0, 0.1, 0.2, 0.3, 0.4], "n": [100]}))
+    assert computed(run(study(grid={"d": [0.0, 0.1, 0.2, 0.3, 0.4], "n": [100]}))) == 0
+
+
+def test_a_summary_waits_for_the_null_cell(quick):
+    keys = BASE | {
+        "grid": {"d": [0.3, 0.2, 0.0], "n": [100]},
+        "statistics": {"size_adjusted_power": {"null": {"d": 0.0}}},
+    }
+    meanwhile, afterwards = quick(**keys), quick(**keys)
+    assert computed(meanwhile) and not computed(afterwards)
+    assert (meanwhile.summary["statistic"] == "size_adjusted_power").sum() == 3
+    assert_identical(meanwhile.summary, afterwards.summary)

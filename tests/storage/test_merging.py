@@ -41,7 +41,7 @@ def assert_whole(folder):
     assert out.seconds == 4
 
 
-@pytest.mark.parametrize("steps", range(8))
+@pytest.mark.parametrize("steps", range(7))
 def test_a_kill_at_any_step_of_a_merge(tmp_path, monkeypatch, steps):
     fill(tmp_path)
     taken = itertools.count()
