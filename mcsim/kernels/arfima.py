@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.arrays import Floats
+from mcsim.kernels.allocation import empty_floats
 from mcsim.kernels.jit import entry, kernel
 from mcsim.kernels.lanemath import broadcast, exp, gamma, horner, zeros
 from mcsim.kernels.lanes import LaneArray, Lanes, empty, fma, lane, sin, splat
@@ -178,7 +179,7 @@ def difference_weights(d: Lanes, out: LaneArray) -> None:
 @entry
 def arfima_acovf(model: Arfima, d: float, ar: Floats, ma: Floats) -> Floats:
     """`acovf` for one model, given its lag polynomials."""
-    values, result = acovf(model, splat(d), broadcast(ar), broadcast(ma)), np.empty(model.lags)
+    values, result = acovf(model, splat(d), broadcast(ar), broadcast(ma)), empty_floats(model.lags)
     for h in range(model.lags):
         result[h] = lane(values[h], 0)
     return result

@@ -14,6 +14,7 @@ import numpy as np
 
 from mcsim.arrays import Floats
 from mcsim.kernels import carma
+from mcsim.kernels.allocation import empty_floats
 from mcsim.kernels.gaussian import autocovariances
 from mcsim.kernels.jit import entry, implements, inlined, kernel
 from mcsim.kernels.lanemath import broadcast, exp, gamma, horner, zeros
@@ -157,7 +158,7 @@ def _acovf(model: Carfima, hurst: Lanes, a: LaneArray, b: LaneArray) -> LaneArra
         near = _count_below(lags, 5.0)
         series = _noise(hurst, lags[:near], out)
     else:
-        extremes, slowest = np.empty(3), np.inf
+        extremes, slowest = empty_floats(3), np.inf
         extremes[0], extremes[1], extremes[2] = np.inf, 0.0, 1.0
         for root in carma.rough_roots(a):
             extremes[0], extremes[1] = min(extremes[0], abs(root)), max(extremes[1], abs(root))
@@ -188,7 +189,7 @@ def _at_coordinates(model: Carfima, x: LaneArray) -> LaneArray:
 def carfima_acovf(model: Carfima, hurst: float, a: Floats, b: Floats) -> Floats:
     """The autocovariances of one model, given its polynomials."""
     values = _acovf(model, splat(hurst), broadcast(a), broadcast(b))
-    result = np.empty(len(values))
+    result = empty_floats(len(values))
     for k in range(len(values)):
         result[k] = lane(values[k], 0)
     return result

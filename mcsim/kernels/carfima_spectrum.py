@@ -12,6 +12,7 @@ import numpy as np
 
 from mcsim.arrays import Floats
 from mcsim.kernels import carma
+from mcsim.kernels.allocation import empty_floats
 from mcsim.kernels.jit import entry, implements, inlined, kernel
 from mcsim.kernels.lanemath import broadcast, exp, horner, zeros
 from mcsim.kernels.lanes import LaneArray, Lanes, empty, fma, lane, splat
@@ -72,7 +73,7 @@ def _add_alias(
     """The hot loop: add alias k at each frequency."""
     power, a, b = shape
     reach, shift = len(logs) // 2, _TURN * k
-    log_x = logs[reach + k] if abs(k) <= reach else np.empty(len(w))
+    log_x = logs[reach + k] if abs(k) <= reach else empty_floats(len(w))
     if abs(k) > reach:
         for j in range(len(w)):
             log_x[j] = math.log(abs(w[j] + shift))
@@ -165,7 +166,7 @@ def _at_coordinates(model: CarfimaSpectrum, x: LaneArray) -> LaneArray:
 def aliased_spectrum(model: CarfimaSpectrum, hurst: float, a: Floats, b: Floats) -> Floats:
     """The spectral density of one model, given its polynomials."""
     values = _aliased(model, splat(hurst), broadcast(a), broadcast(b))
-    result = np.empty(len(values))
+    result = empty_floats(len(values))
     for j in range(len(values)):
         result[j] = lane(values[j], 0) / _TURN
     return result

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.arrays import Flags, Floats
+from mcsim.kernels.allocation import copied, empty_floats, filled, zero_floats
 from mcsim.kernels.filters import add_lagged, convolve, divide, multiply
 from mcsim.kernels.jit import entry, implements, kernel, unliteral
 from mcsim.kernels.lanemath import dot
@@ -29,7 +30,7 @@ class Filter(NamedTuple):
 def _difference(d: float, period: int, x: Floats, table: Floats) -> None:
     """Apply (1 - B^period)^d in place."""
     if d != 0:
-        weights, weight = np.zeros(len(x)), 1.0
+        weights, weight = zero_floats(len(x)), 1.0
         for j in range((len(x) + period - 1) // period):
             weights[j * period] = weight
             weight *= (j - d) / (j + 1)
@@ -58,7 +59,7 @@ def residuals_and_jacobian(model: Filter, y: Floats, x: Floats, free: Flags) -> 
     n, period, one = len(y), model.period, unliteral(1)
     ar, ma, sar, sma = _parts(model, x)
     slopes_at = 3 + len(ar) + len(ma) + len(sar) + len(sma)
-    out, inner = np.zeros((1 + slopes_at + len(model.regressors), n)), np.empty(n)
+    out, inner = zero_floats((1 + slopes_at + len(model.regressors), n)), empty_floats(n)
     for t in range(n):
         inner[t] = y[t] - x[0]
     for k in range(len(model.regressors)):
@@ -70,13 +71,13 @@ def residuals_and_jacobian(model: Filter, y: Floats, x: Floats, free: Flags) -> 
     for k in range(1 + len(model.regressors)):
         i = slopes_at + k - 1 if k else 0
         if free[i]:
-            column = model.regressors[k - 1].copy() if k else np.ones(n)
+            column = copied(model.regressors[k - 1]) if k else filled(n, 1.0)
             _before_autoregression(model, x, column)
             column = multiply(ar, -1.0, one, multiply(sar, -1.0, period, column))
             add_lagged(-1.0, column, 0, out[1 + i])
     for i, lag in ((1, one), (2, period)):
         if free[i]:  # The derivative of (1 - B)^d is log(1 - B) (1 - B)^d.
-            logarithm = np.zeros(n)
+            logarithm = zero_floats(n)
             for k in range(1, (n + lag - 1) // lag):
                 logarithm[k * lag] = -1 / k
             add_lagged(1.0, e, 0, out[1 + i])
@@ -87,7 +88,7 @@ def residuals_and_jacobian(model: Filter, y: Floats, x: Floats, free: Flags) -> 
             continue
         lag = one if part < 2 else period
         if part % 2:
-            source = e.copy()
+            source = copied(e)
             divide(coefficients, 1.0, lag, source)
         else:
             source = without_ar if part == 0 else multiply(ar, -1.0, one, inner)
@@ -102,7 +103,7 @@ def residuals_and_jacobian(model: Filter, y: Floats, x: Floats, free: Flags) -> 
 def _sum_of_squares(model: Filter, y: Floats, x: Floats, free: Flags) -> Evaluation:
     rows, size = residuals_and_jacobian(model, y, x, free), len(x)
     squares = dot(rows[0], rows[0])
-    out = np.zeros((size + 2, size))
+    out = zero_floats((size + 2, size))
     for i in range(size):
         if free[i]:
             out[size, i] = dot(rows[0], rows[1 + i]) / squares
@@ -118,7 +119,7 @@ def _sum_of_squares(model: Filter, y: Floats, x: Floats, free: Flags) -> Evaluat
 def residuals_each(model: Filter, series: Floats, x: Floats, free: Flags) -> Floats:
     """For each series and its row of x: the residuals, then the free parameters' derivatives."""
     kept = [0] + [1 + i for i in range(len(free)) if free[i]]
-    result = np.zeros((len(series), len(kept), series.shape[1]))
+    result = zero_floats((len(series), len(kept), series.shape[1]))
     for row in range(len(series)):
         rows = residuals_and_jacobian(model, series[row], x[row], free)
         for k in range(len(kept)):

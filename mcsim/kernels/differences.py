@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mcsim.arrays import Flags, Floats, Integers
+from mcsim.kernels.allocation import zero_floats, zero_integers
 from mcsim.kernels.jit import F, implements, kernel
 from mcsim.kernels.lanemath import exp, inner
 from mcsim.kernels.lanes import WIDTH, LaneArray, Lanes, empty, fma, lane, log, pack, splat
@@ -74,7 +75,7 @@ def _add_gram(a: LaneArray, b: LaneArray, rows: Integers, columns: Integers, out
 
 @kernel
 def _free_indices(free: Flags) -> Integers:
-    indices, count = np.empty(len(free), np.int64), 0
+    indices, count = zero_integers(len(free)), 0
     for i in range(len(free)):
         indices[count] = i
         count += free[i]
@@ -103,7 +104,7 @@ def _collect(
 
 def _differenced(problem: Any, data: Floats, x: Floats, free: Flags) -> Evaluation:
     size, indices = len(x), _free_indices(free)
-    out = np.zeros((size + 2, size))
+    out = zero_floats((size + 2, size))
     kept, value, log_variance = empty((0, 0)), 0.0, 0.0
     for start in range(0, max(len(indices), 1), _SHIFTS):
         result = in_lanes(problem, data, _shift(x, indices[start : start + _SHIFTS]))

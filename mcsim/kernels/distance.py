@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.arrays import Floats
+from mcsim.kernels.allocation import empty_floats, zero_floats
 from mcsim.kernels.arfima import difference_weights, rational_filter, unpack
 from mcsim.kernels.differences import LaneValue, gaussian_value, lane_objective
 from mcsim.kernels.jit import entry
@@ -31,8 +32,8 @@ def moment_factors(series: Floats, m: int, first: int, stop: int) -> Floats:
     y is zero outside the sample, so the range of t selects OLS, spectral or Yule-Walker moments.
     """
     rows, n = series.shape
-    factors, moments = np.zeros((rows, m + 1, m + 1)), np.empty((m + 1, m + 1))
-    padded, everything = np.zeros(n + 2 * m + 1), np.ones(m + 1, np.bool_)
+    factors, moments = zero_floats((rows, m + 1, m + 1)), empty_floats((m + 1, m + 1))
+    padded, everything = zero_floats(n + 2 * m + 1), np.ones(m + 1, np.bool_)
     first, stop = first + m + 1, stop + m + 1
     for row in range(rows):
         for t in range(n):

@@ -3,9 +3,8 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from mcsim.arrays import Floats
+from mcsim.kernels.allocation import empty_floats
 from mcsim.kernels.filters import add_lagged
 from mcsim.kernels.jit import entry, kernel
 from mcsim.kernels.lanemath import dot
@@ -69,14 +68,14 @@ def lowest_each(
     criterion: Criterion, tables: Floats, levels: Floats, ranges: Floats, out: Floats
 ) -> None:
     """Refine every dip on a grid over each row's range, and keep the lowest; NaN if none."""
-    work = np.empty(tables.shape[3])
+    work = empty_floats(tables.shape[3])
     for row in range(len(tables)):
         table, level, low, high = tables[row], levels[row], ranges[row, 0], ranges[row, 1]
         least, out[row] = math.inf, math.nan
         if not low <= high:
             continue
         steps = max(math.ceil((high - low) / _GRID_STEP), 8)
-        grid, values = np.empty(steps + 3), np.empty(steps + 3)
+        grid, values = empty_floats(steps + 3), empty_floats(steps + 3)
         for i in range(steps + 3):  # Each end is there twice, to be its own neighbour.
             grid[i] = low + max(i - 1, 0) * ((high - low) / steps) if i <= steps else high
             values[i] = _value(criterion, table, level, grid[i], work)

@@ -4,6 +4,7 @@ import numpy as np
 
 from mcsim.arrays import Floats
 from mcsim.kernels import fft
+from mcsim.kernels.allocation import copied, zero_floats
 from mcsim.kernels.jit import entry, kernel, unliteral
 from mcsim.kernels.lanemath import broadcast, dot
 from mcsim.kernels.lanes import WIDTH, empty, fma, lane, pack, splat
@@ -25,7 +26,7 @@ def _convolve_directly(weights: Floats, period: int, x: Floats) -> None:
     A seed's samples rest on the order of each sum, from the latest value back.
     """
     n = len(x)
-    padded, spread = np.zeros(n + 2 * _BLOCK), empty(n + _BLOCK)
+    padded, spread = zero_floats(n + 2 * _BLOCK), empty(n + _BLOCK)
     for t in range(n):
         padded[2 * _BLOCK + t] = x[t]
     a, b, c, d = padded[_ROW:], padded[2 * _ROW :], padded[3 * _ROW :], padded[4 * _ROW :]
@@ -79,7 +80,7 @@ def add_lagged(factor: float, source: Floats, lag: int, target: Floats) -> None:
 @kernel
 def multiply(coefficients: Floats, sign: float, period: int, x: Floats) -> Floats:
     """(1 + sign * sum_i c_i B^(i period)) x, as a new array."""
-    result = x.copy()
+    result = copied(x)
     for i in range(len(coefficients)):
         add_lagged(sign * coefficients[i], x, (i + 1) * period, result)
     return result
@@ -110,7 +111,7 @@ def convolve_rows(weights: Floats, rows: Floats, table: Floats) -> Floats:
 def lagged_products(rows: Floats, lags: int) -> Floats:
     """sum_t x_t x_(t-k) for k = 0..lags, for each row."""
     count, n = rows.shape
-    result = np.zeros((count, lags + 1))
+    result = zero_floats((count, lags + 1))
     for row in range(count):
         for k in range(min(lags + 1, n)):
             result[row, k] = dot(rows[row][k:], rows[row][: n - k])

@@ -8,9 +8,8 @@ differentiated as such.
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from mcsim.arrays import Flags, Floats, Integers
+from mcsim.kernels.allocation import copied, empty_floats, filled, zero_floats, zero_integers
 from mcsim.kernels.css import Filter, residuals_and_jacobian
 from mcsim.kernels.filters import add_lagged, divide
 from mcsim.kernels.jit import entry, implements, kernel, unliteral
@@ -42,7 +41,7 @@ def _add_shocks(
     alpha: Floats, beta: Floats, e: Floats, other: Floats, gain: float, out: Floats
 ) -> float:
     """Add the input of the recursion on gain * e * other to `out`; return the pre-sample value."""
-    shocks, before = np.empty(len(e)), gain * dot(e, other) / len(e)
+    shocks, before = empty_floats(len(e)), gain * dot(e, other) / len(e)
     for t in range(len(e)):
         shocks[t] = gain * e[t] * other[t]
     for i in range(len(alpha)):
@@ -77,12 +76,12 @@ def _derivatives(model: Garch, y: Floats, x: Floats, free: Flags) -> tuple[Float
     n, omega_at = len(y), len(x) - 1 - model.r - model.s - model.student
     alpha, beta = x[omega_at + 1 :][: model.r], x[omega_at + 1 + model.r :][: model.s]
     residuals = residuals_and_jacobian(model.mean, y, x, free)
-    variances, squares = np.zeros((1 + len(x), n)), np.empty(n)
+    variances, squares = zero_floats((1 + len(x), n)), empty_floats(n)
     e, h = residuals[0], variances[0]
     for t in range(n):
         h[t], squares[t], variances[1 + omega_at, t] = x[omega_at], e[t] * e[t], 1.0
     before = _add_shocks(alpha, beta, e, e, 1.0, h)
-    chosen, count = np.zeros(1 + len(x), np.int64), 1
+    chosen, count = zero_integers(1 + len(x)), 1
     for i in range(omega_at + 1 + model.r):
         if free[i]:
             chosen[count], count = 1 + i, count + 1
@@ -102,7 +101,11 @@ def _derivatives(model: Garch, y: Floats, x: Floats, free: Flags) -> tuple[Float
 @kernel
 def _standardise(residuals: Floats, variances: Floats, free: Flags) -> None:
     """Divide residuals and their derivatives by sqrt(h), and h's derivatives by h."""
-    h, inverse, root = variances[0], np.empty(variances.shape[1]), np.empty(variances.shape[1])
+    h, inverse, root = (
+        variances[0],
+        empty_floats(variances.shape[1]),
+        empty_floats(variances.shape[1]),
+    )
     for t in range(len(h)):
         inverse[t] = 1 / h[t]
         root[t] = math.sqrt(inverse[t])
@@ -145,10 +148,10 @@ def _from_scores(model: Garch, y: Floats, x: Floats, free: Flags, is_whole: bool
 
     Unless `is_whole`, only the gradient is right.
     """
-    n, size, ones = len(y), len(x), np.ones(len(y))
+    n, size, ones = len(y), len(x), filled(len(y), 1.0)
     residuals, scores = _derivatives(model, y, x, free)
     _standardise(residuals, scores, free)
-    z, weighted, out = residuals[0], residuals[0].copy(), np.zeros((size + 2, size))
+    z, weighted, out = residuals[0], copied(residuals[0]), zero_floats((size + 2, size))
     value, df = _total_log(scores[0]) / (2 * n) if is_whole else 0.0, 1 / x[-1]
     logs = scores[0]
     if model.student:
@@ -184,13 +187,13 @@ def _from_scores(model: Garch, y: Floats, x: Floats, free: Flags, is_whole: bool
 def sandwich_each(model: Garch, series: Floats, x: Floats, free: Flags) -> tuple[Floats, Floats]:
     """For each series, per observation: the Hessian, and the outer product of the scores."""
     shape = (len(series), len(free), len(free))
-    hessians, products = np.zeros(shape), np.zeros(shape)
+    hessians, products = zero_floats(shape), zero_floats(shape)
     for row in range(len(series)):
         point = _from_scores(model, series[row], x[row], free, True)
         for i in range(len(free)):
             if not free[i]:
                 continue
-            shifted = x[row].copy()
+            shifted = copied(x[row])
             shifted[i] += _HESSIAN_STEP
             gradient = _from_scores(model, series[row], shifted, free, False).gradient
             for j in range(len(free)):
@@ -208,7 +211,7 @@ def _likelihood(model: Garch, y: Floats, x: Floats, free: Flags) -> Evaluation:
     n, size = len(y), len(x)
     residuals, variances = _derivatives(model, y, x, free)
     _standardise(residuals, variances, free)
-    z, surprise, out = residuals[0], np.empty(n), np.zeros((size + 2, size))
+    z, surprise, out = residuals[0], empty_floats(n), zero_floats((size + 2, size))
     for t in range(n):
         surprise[t] = 1 - z[t] * z[t]
     for i in range(size):
@@ -233,7 +236,7 @@ def scores_each(model: Garch, series: Floats, x: Floats, free: Flags) -> tuple[F
     """For each series: (z, then de / sqrt(h)) and (h, then dh / h), by the free parameters."""
     kept = [0] + [1 + i for i in range(len(free)) if free[i]]
     shape = (len(series), len(kept), series.shape[1])
-    of_mean, of_variance = np.zeros(shape), np.zeros(shape)
+    of_mean, of_variance = zero_floats(shape), zero_floats(shape)
     for row in range(len(series)):
         residuals, variances = _derivatives(model, series[row], x[row], free)
         _standardise(residuals, variances, free)
@@ -249,7 +252,7 @@ def garch_innovations(omega: float, alpha: Floats, beta: Floats, start: float, z
     """sqrt(h_t) z_t for each row of z, with `start` as every pre-sample variance."""
     count, n = z.shape
     memory = max(len(alpha), len(beta))
-    result, squares, h = np.empty(z.shape), np.full(memory + n, start), np.full(memory + n, start)
+    result, squares, h = empty_floats(z.shape), filled(memory + n, start), filled(memory + n, start)
     for row in range(count):
         for t in range(memory, memory + n):
             variance = omega

@@ -15,7 +15,8 @@ from numba.core import cgutils
 from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model
-from numba.np.arrayobj import _empty_nd_impl, _parse_shape
+
+from mcsim.kernels.allocation import allocator
 
 WIDTH = 4
 
@@ -160,13 +161,4 @@ def load(typing: Any, array: Any, start: Any) -> Any:
     return (_LANES(array, types.intp), generate) if array.layout == "C" else None
 
 
-@intrinsic
-def empty(typing: Any, shape: Any) -> Any:
-    """An uninitialised array of lanes. numba aligns its allocations to their 32 bytes."""
-    kind = types.Array(_LANES, len(shape) if isinstance(shape, types.BaseTuple) else 1, "C")
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        sizes = _parse_shape(context, builder, signature.args[0], args[0])
-        return _empty_nd_impl(context, builder, kind, sizes)._getvalue()
-
-    return kind(types.unliteral(shape)), generate
+empty = allocator(_LANES)  # an uninitialised array of lanes

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from mcsim.arrays import Flags, Floats, Integers
-from mcsim.kernels.jit import entry
+from mcsim.kernels.jit import entry, kernel
 
 
 class Evaluation(NamedTuple):
@@ -19,6 +19,17 @@ def evaluate(problem: Any, data: Floats, x: Floats, free: Flags) -> Evaluation:
     raise NotImplementedError
 
 
+@kernel
+def _put(point: Evaluation, out: Floats, row: int) -> None:
+    size = len(point.gradient)
+    out[row, size, size], out[row, size + 1, size] = point.value, point.log_variance
+    for i in range(size):
+        out[row, size, i] = point.gradient[i]
+        out[row, size + 1, i] = point.variance_gradient[i]
+        for j in range(size):
+            out[row, i, j] = point.curvature[i, j]
+
+
 @entry
 def evaluate_rows(
     problem: Any, data: Floats, x: Floats, free: Flags, rows: Integers, out: Floats
@@ -27,13 +38,6 @@ def evaluate_rows(
 
     out[row] gets the curvature, then (gradient, value), then (variance_gradient, log_variance).
     """
-    size = len(free)
     for k in range(len(rows)):
         row = rows[k]
-        point = evaluate(problem, data[row if len(data) > 1 else 0], x[row], free)
-        out[row, size, size], out[row, size + 1, size] = point.value, point.log_variance
-        for i in range(size):
-            out[row, size, i] = point.gradient[i]
-            out[row, size + 1, i] = point.variance_gradient[i]
-            for j in range(size):
-                out[row, i, j] = point.curvature[i, j]
+        _put(evaluate(problem, data[row if len(data) > 1 else 0], x[row], free), out, row)

@@ -8,9 +8,10 @@ from typing import Any, ClassVar
 from numba.core import ir
 from numba.core.compiler import CompilerBase, DefaultPassBuilder, Flags
 from numba.core.compiler_machinery import AnalysisPass, register_pass
-from numba.core.typed_passes import AnnotateTypes
+from numba.core.typed_passes import AnnotateTypes, NativeLowering
 
 from mcsim.kernels.linking import Part, Program
+from mcsim.kernels.lowering import LeanLowering
 
 # For what no kernel uses: with blocks, inlining by numba, array expressions, optional arguments.
 _SKIPPED = {
@@ -80,7 +81,11 @@ class ProgramCompiler(CompilerBase):
         manager = DefaultPassBuilder.define_nopython_pipeline(self.state)
         has_closures = any(map(inspect.iscode, self.state.func_id.code.co_consts))
         skipped = _SKIPPED if has_closures else {*_SKIPPED, "InlineClosureLikes"}
-        manager.passes = [step for step in manager.passes if step[0].__name__ not in skipped]
+        manager.passes = [
+            (LeanLowering if step is NativeLowering else step, description)
+            for step, description in manager.passes
+            if step.__name__ not in skipped
+        ]
         if self.library_class is Part:  # Python's arguments always need counting.
             manager.add_pass_after(_BorrowArrays, AnnotateTypes)
         manager.finalize()

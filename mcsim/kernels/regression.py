@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcsim.arrays import Floats
+from mcsim.kernels.allocation import empty_floats
 from mcsim.kernels.differences import LaneValue, gaussian_value, lane_objective
 from mcsim.kernels.jit import F, entry, implements, kernel, unliteral
 from mcsim.kernels.lanemath import broadcast, inner, regress_out
@@ -71,7 +72,7 @@ def moments_each(problem: Any, data: Floats, x: Floats) -> tuple[Floats, Floats]
     Both are those of the whitened data, with the other columns integrated out.
     """
     size = 1 + problem.regression.regressors
-    moments, log_determinants = np.empty((len(data), size, size)), np.empty(len(data))
+    moments, log_determinants = empty_floats((len(data), size, size)), empty_floats(len(data))
     for row in range(len(data)):
         vectors, log_determinant, _ = whitened(problem, data[row], broadcast(x[row]))
         last = len(vectors) - size

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.arrays import Floats
+from mcsim.kernels.allocation import zero_floats
 from mcsim.kernels.arfima import lag_polynomial
 from mcsim.kernels.gaussian import autocovariances
 from mcsim.kernels.jit import implements, kernel, unliteral
@@ -93,7 +94,7 @@ def _noise(model: Sarfima, d: Lanes, ds: Lanes, count: int) -> LaneArray:
 def _memory(ar: LaneArray) -> int:
     """The steps after which the filter's response is below rounding."""
     order = len(ar) - 1
-    past, steps, quiet = np.zeros(order + 1), 0, 0
+    past, steps, quiet = zero_floats(order + 1), 0, 0
     past[0] = 1.0
     while quiet < order and steps <= _LONGEST_MEMORY:
         value = 0.0

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from mcsim.arrays import Floats
+from mcsim.kernels.allocation import copied, empty_floats, zero_floats
 from mcsim.kernels.jit import entry, inlined, kernel
 from mcsim.kernels.lanemath import across, broadcast, sum_of_logs, zeros
 from mcsim.kernels.lanes import (
@@ -122,7 +123,7 @@ def whiten(acovf: LaneArray, y: LaneArray) -> Lanes:
 def whiten_rows(acovf: Floats, rows: Floats) -> tuple[Floats, float]:
     """L^-1 times each row, and log det, for the Toeplitz matrix L L' of `acovf`."""
     count, n = rows.shape
-    result, y, covariances = np.empty(rows.shape), empty(n), broadcast(acovf)
+    result, y, covariances = empty_floats(rows.shape), empty(n), broadcast(acovf)
     log_determinant = 0.0
     for first in range(0, count, WIDTH):
         b, c, d = min(first + 1, count - 1), min(first + 2, count - 1), min(first + 3, count - 1)
@@ -139,7 +140,7 @@ def whiten_rows(acovf: Floats, rows: Floats) -> tuple[Floats, float]:
 def innovation_variances(acovf: Floats) -> Floats:
     """The variance of each value's error, when it is predicted from those before it."""
     n = len(acovf)
-    result, u, v = np.empty(n), acovf.copy(), acovf.copy()
+    result, u, v = empty_floats(n), copied(acovf), copied(acovf)
     result[0] = acovf[0]
     for t in range(1, n):
         column, rest = u[: n - t], v[t:]
@@ -155,9 +156,9 @@ def innovation_variances(acovf: Floats) -> Floats:
 def colour_rows(acovf: Floats, noise: Floats) -> Floats:
     """L times each row of white noise: exact simulation by Cholesky. NaN if L does not exist."""
     count, n = noise.shape
-    result, u, v = np.zeros(noise.shape), acovf.copy(), acovf.copy()
+    result, u, v = zero_floats(noise.shape), copied(acovf), copied(acovf)
     # Four columns share one pass over each row. A seed's samples rest on the order of the sums.
-    columns, scales = np.empty((_FUSED, n)), np.empty(_FUSED)
+    columns, scales = empty_floats((_FUSED, n)), empty_floats(_FUSED)
     for first in range(0, n, _FUSED):
         for k in range(_FUSED):
             t, kept = first + k, columns[k]
