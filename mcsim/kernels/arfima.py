@@ -91,11 +91,12 @@ def cross_covariances(model: Arfima, d: Lanes, ar: LaneArray) -> LaneArray:
     tail = term * exp(-half) / (2 * sinh)
     for i in range(p):
         cross[horizon + i] = (starts[i] + tail) * sin(math.pi * d) * (_NODE_SPACING / math.pi)
+    first, latest = -ar[1], cross[horizon]  # Each step waits for the last, which stays at hand.
     for h in range(horizon - 1, -1, -1):
         value = cross[h]
-        for i in range(p, 0, -1):
+        for i in range(p, 1, -1):
             value = fma(-ar[i], cross[h + i], value)
-        cross[h] = value
+        latest = cross[h] = fma(first, latest, value)
     return cross
 
 
@@ -119,11 +120,12 @@ def autoregressive_acovf(ar: LaneArray, cross: LaneArray) -> None:
             low, high = cross[i], cross[k - i]
             cross[i], cross[k - i] = fma(-last, high, low) * scale, fma(-last, low, high) * scale
         cross[k] = top
-    for h in range(1, len(cross)):
+    latest = cross[0]
+    for h in range(1, len(cross) if p else 0):
         k, value = min(h, p), cross[h]
-        for i in range(k, 0, -1):
+        for i in range(k, 1, -1):
             value = fma(-polynomials[k, i], cross[h - i], value)
-        cross[h] = value
+        latest = cross[h] = fma(-polynomials[k, 1], latest, value)
 
 
 @kernel
@@ -155,17 +157,19 @@ def acovf(model: Arfima, d: Lanes, ar: LaneArray, ma: LaneArray) -> LaneArray:
 def rational_filter(numerator: LaneArray, denominator: LaneArray, values: LaneArray) -> None:
     """Apply numerator(B) / denominator(B) in place, from a zero start."""
     if len(numerator) > 1:
+        first = numerator[1]
         for t in range(len(values) - 1, 0, -1):
-            total = values[t]
-            for i in range(1, min(t + 1, len(numerator))):
+            total = fma(first, values[t - 1], values[t])
+            for i in range(2, min(t + 1, len(numerator))):
                 total = fma(numerator[i], values[t - i], total)
             values[t] = total
-    if len(denominator) > 1:
+    if len(denominator) > 1 and len(values) > 1:
+        first, latest = -denominator[1], values[0]
         for t in range(1, len(values)):
             total = values[t]
-            for i in range(min(t, len(denominator) - 1), 0, -1):
+            for i in range(min(t, len(denominator) - 1), 1, -1):
                 total = fma(-denominator[i], values[t - i], total)
-            values[t] = total
+            latest = values[t] = fma(first, latest, total)
 
 
 @kernel

@@ -54,12 +54,22 @@ def _before_autoregression(model: Filter, x: Floats, values: Floats) -> None:
 
 
 @kernel
+def rows_for(free: Flags, count: int, n: int) -> Floats:
+    """A row of zeros, and then one for each of the first coordinates: zeros if it is free."""
+    rows: Floats = empty_floats((1 + count, n))
+    for i in range(1 + count):
+        for t in range(n if i == 0 or free[i - 1] else 0):
+            rows[i, t] = 0.0
+    return rows
+
+
+@kernel
 def residuals_and_jacobian(model: Filter, y: Floats, x: Floats, free: Flags) -> Floats:
-    """Row 0 is the residuals, and row 1 + i their derivative by x_i (zero unless it is free)."""
+    """Row 0 is the residuals, and row 1 + i their derivative by x_i if that is free."""
     n, period, one = len(y), model.period, unliteral(1)
     ar, ma, sar, sma = _parts(model, x)
     slopes_at = 3 + len(ar) + len(ma) + len(sar) + len(sma)
-    out, inner = zero_floats((1 + slopes_at + len(model.regressors), n)), empty_floats(n)
+    out, inner = rows_for(free, slopes_at + len(model.regressors), n), empty_floats(n)
     for t in range(n):
         inner[t] = y[t] - x[0]
     for k in range(len(model.regressors)):

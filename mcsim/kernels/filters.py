@@ -1,16 +1,17 @@
 """Causal filters from a zero start, on float arrays."""
 
+from typing import Any
+
 import numpy as np
 
 from mcsim.arrays import Floats
 from mcsim.kernels import fft
 from mcsim.kernels.allocation import copied, zero_floats
-from mcsim.kernels.jit import entry, kernel, unliteral
+from mcsim.kernels.jit import entry, inlined, kernel, unliteral
 from mcsim.kernels.lanemath import broadcast, dot
-from mcsim.kernels.lanes import WIDTH, empty, fma, lane, pack, splat
+from mcsim.kernels.lanes import WIDTH, LaneArray, Lanes, empty, fma, lane, load, splat, store
 
-_ROW = 8
-_BLOCK = _ROW * WIDTH
+_BLOCK = 8 * WIDTH
 _LONGEST_DIRECT = 1_000
 
 
@@ -19,36 +20,44 @@ def convolution_table(n: int) -> Floats:
     return fft.twiddles(n) if n > _LONGEST_DIRECT else np.empty((0, 2))
 
 
+@inlined
+def _add_four(w: Lanes, fours: LaneArray, at: Any, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> Any:
+    a, b = fma(w, fours[at], a), fma(w, fours[at + np.uint64(WIDTH)], b)
+    return (
+        a,
+        b,
+        fma(w, fours[at + np.uint64(2 * WIDTH)], c),
+        fma(w, fours[at + np.uint64(3 * WIDTH)], d),
+    )
+
+
 @kernel
 def _convolve_directly(weights: Floats, period: int, x: Floats) -> None:
-    """O(n^2 / period), with 32 outputs in eight registers. A lane holds eight in a row.
+    """O(n^2 / period), with 32 outputs in eight registers.
 
     A seed's samples rest on the order of each sum, from the latest value back.
     """
     n = len(x)
-    padded, spread = zero_floats(n + 2 * _BLOCK), empty(n + _BLOCK)
+    padded, fours = zero_floats(_BLOCK + n), empty(_BLOCK + n - 3)
     for t in range(n):
-        padded[2 * _BLOCK + t] = x[t]
-    a, b, c, d = padded[_ROW:], padded[2 * _ROW :], padded[3 * _ROW :], padded[4 * _ROW :]
-    for t in range(len(spread)):
-        spread[t] = pack(a[t], b[t], c[t], d[t])
-    v0, v1, v2, v3 = spread, spread[1:], spread[2:], spread[3:]
-    v4, v5, v6, v7 = spread[4:], spread[5:], spread[6:], spread[7:]
+        padded[_BLOCK + t] = x[t]
+    for t in range(len(fours)):  # An aligned copy of every four in a row loads twice as fast.
+        fours[t] = load(padded, t)
+    later = fours[_BLOCK // 2 :]
     for stop in range(n, 0, -_BLOCK):
         s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = splat(0.0)
-        first = stop + _BLOCK - _ROW
-        for j in range(0, stop, period):
-            w, at = splat(weights[np.uint64(j)]), np.uint64(first - j)
-            s0, s1 = fma(w, v0[at], s0), fma(w, v1[at], s1)
-            s2, s3 = fma(w, v2[at], s2), fma(w, v3[at], s3)
-            s4, s5 = fma(w, v4[at], s4), fma(w, v5[at], s5)
-            s6, s7 = fma(w, v6[at], s6), fma(w, v7[at], s7)
-        v = spread[first:]  # No earlier block reads these.
-        v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7] = s0, s1, s2, s3, s4, s5, s6, s7
-        results = padded[stop:]
-        for k in range(_ROW):
-            for i in range(WIDTH):
-                results[k + i * _ROW] = lane(v[k], i)
+        j = 0
+        while j < stop - _BLOCK // 2:
+            w, at = splat(weights[np.uint64(j)]), np.uint64(stop - j)
+            s0, s1, s2, s3 = _add_four(w, fours, at, s0, s1, s2, s3)
+            s4, s5, s6, s7 = _add_four(w, later, at, s4, s5, s6, s7)
+            j += period
+        while j < stop:  # These reach only the later half.
+            w, at = splat(weights[np.uint64(j)]), np.uint64(stop - j)
+            s4, s5, s6, s7 = _add_four(w, later, at, s4, s5, s6, s7)
+            j += period
+        for k, sums in enumerate((s0, s1, s2, s3, s4, s5, s6, s7)):
+            store(padded, stop + WIDTH * k, sums)
     for t in range(n):
         x[t] = padded[_BLOCK + t]
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from mcsim.arrays import Flags, Floats, Integers
 from mcsim.kernels.allocation import copied, empty_floats, filled, zero_floats, zero_integers
-from mcsim.kernels.css import Filter, residuals_and_jacobian
+from mcsim.kernels.css import Filter, residuals_and_jacobian, rows_for
 from mcsim.kernels.filters import add_lagged, divide
 from mcsim.kernels.jit import entry, implements, kernel, unliteral
 from mcsim.kernels.lanemath import across, dot, sum_of_logs
@@ -76,7 +76,7 @@ def _derivatives(model: Garch, y: Floats, x: Floats, free: Flags) -> tuple[Float
     n, omega_at = len(y), len(x) - 1 - model.r - model.s - model.student
     alpha, beta = x[omega_at + 1 :][: model.r], x[omega_at + 1 + model.r :][: model.s]
     residuals = residuals_and_jacobian(model.mean, y, x, free)
-    variances, squares = zero_floats((1 + len(x), n)), empty_floats(n)
+    variances, squares = rows_for(free, len(x), n), empty_floats(n)
     e, h = residuals[0], variances[0]
     for t in range(n):
         h[t], squares[t], variances[1 + omega_at, t] = x[omega_at], e[t] * e[t], 1.0

@@ -149,16 +149,31 @@ def lane(typing: Any, x: Any, index: Any) -> Any:
     return signature, lambda _, builder, __, args: builder.extract_element(*args)
 
 
+def _address(context: Any, builder: Any, kind: Any, array: Any, start: Any) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [start]), _VECTOR.as_pointer())
+
+
 @intrinsic
 def load(typing: Any, array: Any, start: Any) -> Any:
     """array[start : start + 4] of a contiguous float array, unchecked."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, args[0]).data
-        address = builder.bitcast(builder.gep(data, [args[1]]), _VECTOR.as_pointer())
+        address = _address(context, builder, signature.args[0], *args)
         return builder.load(address, align=8, typ=_VECTOR)
 
     return (_LANES(array, types.intp), generate) if array.layout == "C" else None
+
+
+@intrinsic
+def store(typing: Any, array: Any, start: Any, x: Any) -> Any:
+    """Put lanes in array[start : start + 4] of a contiguous float array, unchecked."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _address(context, builder, signature.args[0], *args[:2]), align=8)
+        return context.get_dummy_value()
+
+    return (types.none(array, types.intp, _LANES), generate) if array.layout == "C" else None
 
 
 empty = allocator(_LANES)  # an uninitialised array of lanes

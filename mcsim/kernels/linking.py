@@ -12,6 +12,8 @@ from typing import Any
 import llvmlite.binding as llvm
 from numba.core.codegen import JITCodeLibrary
 
+from mcsim.kernels.counting import COUNTERS, plain_counters
+
 
 class _NoEngine:
     def set_env(self, name: str, environment: Any) -> None:
@@ -90,18 +92,25 @@ class Program(_Library):
         module = self._final_module
         exported = {function.name for function in module.functions if not function.is_declaration}
         self._link_callees(module)
+        module.link_in(plain_counters(self.create_ir_module("counters")))
         for function in module.functions:
             is_shared = function.name in exported or function.name.startswith("NRT_")
             if not (is_shared or function.is_declaration):
-                function.linkage = "internal"  # What has been inlined can then be dropped.
-                # LLVM may change its arguments, so no other program's call may find it by name.
-                function.name += ".internal"
+                _hide(function)  # What has been inlined can then be dropped.
         self._linking_libraries = []
         super().finalize()
 
     def _optimize_final_module(self) -> None:
         passes, builder = self._codegen._module_pass_manager(opt=3)
         passes.run(self._final_module, builder)
+        for name in COUNTERS:
+            _hide(self._final_module.get_function(name))
+
+
+def _hide(function: Any) -> None:
+    """No other program may find it by name: it differs from theirs, if only in LLVM's changes."""
+    function.linkage = "internal"
+    function.name += ".internal"
 
 
 def own_code(library: Any) -> Any:
