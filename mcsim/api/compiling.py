@@ -63,7 +63,7 @@ def _if_valid(
 
 
 def _one_cell_of_each_kind(experiment: Experiment) -> Experiment:
-    """Cells that differ only in numbers run the same kernels."""
+    """Cells that differ only in numbers run the same kernels, but a long series may need others."""
 
     def kind(cell: Cell) -> str:
         calls = [call for procedure in cell.procedures for call in procedure.calls]
@@ -72,7 +72,7 @@ def _one_cell_of_each_kind(experiment: Experiment) -> Experiment:
             for call in (*calls, *(cell.source.calls if cell.source else ()))
             for key, value in call.options.items()
         ]
-        return repr(([call.name for call in calls], options))
+        return repr(([call.name for call in calls], options, cell.source and cell.source.n))
 
     cells = tuple({kind(cell): cell for cell in reversed(experiment.cells)}.values())
     bare = experiment.settings.model_copy(update={"claims": {}, "figures": {}, "notes": []})

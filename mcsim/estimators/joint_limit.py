@@ -13,7 +13,8 @@ from mcsim.kernels.search import Solutions
 
 LIMIT = 0.499
 _INSIDE = 0.48
-_GOLDEN, _SECTIONS = (math.sqrt(5) - 1) / 2, 20
+_SECTIONS = 20
+_SHARES = (math.sqrt(5) - 1) / 2, (3 - math.sqrt(5)) / 2  # golden, so that one point serves again
 
 # Its arguments are the sample, the starts, which coordinates are free, and the most iterations.
 Search = Callable[[Sample, Floats, Flags, int], Solutions]
@@ -58,10 +59,13 @@ def _along_limit(
     if free[:2].all():
         low = np.full(len(x), max(bounds[0, 0], LIMIT - bounds[1, 1]))
         high = np.full(len(x), min(bounds[1, 0], LIMIT - bounds[0, 1]))
+        on_left, on_right = (at(high - share * (high - low)).value for share in _SHARES)
         for _ in range(_SECTIONS):
-            left, right = high - _GOLDEN * (high - low), low + _GOLDEN * (high - low)
-            falls = at(right).value < at(left).value
+            falls = on_right < on_left
+            left, right = (high - share * (high - low) for share in _SHARES)
             low, high = np.where(falls, left, low), np.where(falls, high, right)
+            new = at(high - np.where(falls, _SHARES[1], _SHARES[0]) * (high - low)).value
+            on_left, on_right = np.where(falls, on_right, new), np.where(falls, new, on_left)
         x = at((low + high) / 2).x
     else:
         x = search(sample, _with_sum(x, LIMIT, free, bounds), others, iterations).x

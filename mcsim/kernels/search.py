@@ -36,7 +36,7 @@ _GRADIENT, _VARIANCE_GRADIENT, _VALUE = -2, -1, -1
 _CAUTION, _CORRECTED, _PROMISED, _STEPS, _EVALUATIONS, _STATUS = range(6)
 _SEARCHING = -1
 
-# The lower and upper bounds, and scratch space: flags, and a matrix with two rows to spare.
+# The lower and upper bounds, and scratch space: flags, and a matrix with three rows to spare.
 _Room = tuple[Floats, Floats, Flags, Floats]
 
 
@@ -319,11 +319,14 @@ def _full_steps(
     return remaining
 
 
-def _store(points: Floats, rows: Any, out: Solutions) -> None:
-    out.value[rows] = points[rows, _GRADIENT, _VALUE]
-    out.log_variance[rows] = points[rows, _VARIANCE_GRADIENT, _VALUE]
-    out.curvature[rows] = points[rows, :_GRADIENT, :_VALUE]
-    out.variance_gradient[rows] = points[rows, _VARIANCE_GRADIENT, :_VALUE]
+def _store(points: Floats, rows: Any, places: Integers, out: Solutions) -> None:
+    points, size = points[rows], out.x.shape[1]
+    whole = np.zeros((len(points), size + 1, size))
+    whole[:, places[:, None], places] = points[:, :_GRADIENT, :_VALUE]
+    whole[:, size, places] = points[:, _VARIANCE_GRADIENT, :_VALUE]
+    out.curvature[rows], out.variance_gradient[rows] = whole[:, :size], whole[:, size]
+    out.value[rows] = points[:, _GRADIENT, _VALUE]
+    out.log_variance[rows] = points[:, _VARIANCE_GRADIENT, _VALUE]
 
 
 def _search(
@@ -336,19 +339,22 @@ def _search(
     out: Solutions,
     rows: Any = slice(None),
 ) -> None:
-    count, size = out.x.shape
+    # A step costs the square of its size, so the coordinates that are held take no part.
+    places = np.flatnonzero(free | (bounds[0] < bounds[1]))
+    count, size, starts = len(out.x), len(places), out.x.take(places, axis=1)
     matrices = np.empty((3, count, size + 2, size + 1))  # candidates, points and Hessians
-    vectors, memories = np.array([out.x, out.x]), np.zeros((count, _STATUS + 1))
-    candidates, trials, searching = matrices[0], vectors[0], np.arange(count)[rows]
-    room = (bounds[0], bounds[1], np.empty(size, bool), np.empty((size + 2, size)))
-    state = (matrices, vectors, memories, room, iterations)
+    vectors, memories = np.array([starts, starts]), np.zeros((count, _STATUS + 1))
+    lower, upper = bounds.take(places, axis=1)
+    room = (lower, upper, np.empty(size, bool), np.empty((size + 3, size)))
+    state, searching = (matrices, vectors, memories, room, iterations), np.arange(count)[rows]
+    objective = (problem, data, out.x, free, places, vectors[0], matrices[0])
     with compiled_meanwhile(steps, *state, searching):
-        evaluate_rows(problem, data, trials, free, searching, candidates)
+        evaluate_rows(*objective, searching)
     while remaining := steps(*state, searching):
         searching = searching[:remaining]
-        evaluate_rows(problem, data, trials, free, searching, candidates)
-    _store(matrices[1], rows, out)
-    out.x[rows], out.status[rows] = vectors[1, rows], memories[rows, _STATUS]
+        evaluate_rows(*objective, searching)
+    _store(matrices[1], rows, places, out)
+    out.x[:, places], out.status[rows] = vectors[1], memories[rows, _STATUS]
     out.evaluations[rows] = memories[rows, _EVALUATIONS]
 
 
@@ -375,7 +381,7 @@ def full_steps_each(
 def evaluate_each(problem: Any, data: Floats, free: Flags, out: Solutions) -> None:
     """Evaluate one problem at each row of out.x."""
     count, size = out.x.shape
-    points = np.empty((count, size + 2, size + 1))
-    evaluate_rows(problem, data[None], out.x, free, np.arange(count), points)
-    _store(points, slice(None), out)
+    points, places = np.empty((count, size + 2, size + 1)), np.arange(size)
+    evaluate_rows(problem, data[None], out.x, free, places, out.x, points, np.arange(count))
+    _store(points, slice(None), places, out)
     out.status[:] = CONVERGED
