@@ -1,5 +1,7 @@
 """The entry point, which turns errors and signals into messages and exit statuses."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -69,6 +71,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if argv is None and threading.current_thread() is threading.main_thread():
             interruption.install()
             collect_less_often()
+            atexit.register(gc.freeze)  # Or Python spends half a second on garbage as it ends.
         return _execute(argv, interruption)
     except BaseException as error:
         # An extension module that is interrupted as it loads raises some other error.

@@ -18,7 +18,7 @@ from mcsim.kernels.allocation import empty_floats
 from mcsim.kernels.gaussian import autocovariances
 from mcsim.kernels.jit import entry, implements, inlined, kernel
 from mcsim.kernels.lanemath import broadcast, exp, gamma, horner, zeros
-from mcsim.kernels.lanes import LaneArray, Lanes, cos, empty, fma, lane, sin, splat
+from mcsim.kernels.lanes import WIDTH, LaneArray, Lanes, cos, empty, fma, lane, pack, sin, splat
 
 # The number of nodes is inversely proportional to the least |Re root| / |root|.
 LEAST_DAMPING = 1e-4
@@ -62,17 +62,41 @@ def _geometric_tail(power: Lanes, log_edge: float, step: float) -> Lanes:
 
 
 @kernel
-def _add_node(weight: Complex, w: complex, lags: Floats, out: LaneArray) -> None:
-    wave, advance, gap = 1 + 0j, 1 + 0j, 0.0
-    out[0] += weight[0]
+def _waves(radii: Floats, ray: complex, lag: float) -> Complex:
+    """exp(i w lag) at four nodes w."""
+    a, b = cmath.exp(1j * (radii[0] * ray) * lag), cmath.exp(1j * (radii[1] * ray) * lag)
+    c, d = cmath.exp(1j * (radii[2] * ray) * lag), cmath.exp(1j * (radii[3] * ray) * lag)
+    return pack(a.real, b.real, c.real, d.real), pack(a.imag, b.imag, c.imag, d.imag)
+
+
+@kernel
+def _add_nodes(
+    weights: LaneArray, radii: Floats, ray: complex, lags: Floats, out: LaneArray
+) -> None:
+    """Four nodes, in ascending order. Each wave waits for the last lag's, so they share lanes."""
+    real, imaginary, gap, alive = splat(1.0), splat(0.0), 0.0, WIDTH
+    advance = real, imaginary
+    for i in range(WIDTH):
+        out[0] += weights[i, 0]
     for k in range(1, len(lags)):
-        if w.imag * lags[k] > _DECAYED:
+        while alive and radii[alive - 1] * ray.imag * lags[k] > _DECAYED:
+            alive -= 1
+        if not alive:
             break
         if lags[k] - lags[k - 1] != gap:
             gap = lags[k] - lags[k - 1]
-            advance = cmath.exp(1j * w * gap)
-        wave *= advance
-        out[k] = fma(wave.real, weight[0], fma(-wave.imag, weight[1], out[k]))
+            advance = _waves(radii, ray, gap)
+        real, imaginary = (
+            real * advance[0] - imaginary * advance[1],
+            real * advance[1] + imaginary * advance[0],
+        )
+        total = out[k]
+        for i in range(WIDTH):
+            if i < alive:
+                total = fma(
+                    lane(real, i), weights[i, 0], fma(-lane(imaginary, i), weights[i, 1], total)
+                )
+        out[k] = total
 
 
 @kernel
@@ -87,16 +111,22 @@ def _near_lags(
     high = math.log(max(1e6 * roots[1], _DECAYED / (shortest * math.sin(angle))))
     count = int((high - low) / step) + 2
     ray, phase = cmath.exp(1j * angle), (cos(power * angle), sin(power * angle))
-    for node in range(count):
-        s = low + node * step
-        w = math.exp(s) * ray
+    weights, radii = empty((WIDTH, 2)), empty_floats(WIDTH)
+    for node in range(count + -count % WIDTH):
+        s, place = low + node * step, node % WIDTH
+        radii[place] = math.exp(s)
+        w = radii[place] * ray
         below = _even_product(a, w)
         # Dividing by the square directly would overflow at high orders.
         unit = 1 / (abs(lane(below[0], 0)) + abs(lane(below[1], 0)))
         real, imaginary = below[0] * unit, below[1] * unit
         size = exp(power * s) * unit / fma(real, real, imaginary * imaginary)
         ratio = _times(_even_product(b, w), (real * size, -imaginary * size))
-        _add_node(_times(ratio, phase), w, lags, out)
+        weights[place, 0], weights[place, 1] = _times(ratio, phase)
+        if node >= count:  # It only fills the last four.
+            weights[place, 0] = weights[place, 1] = 0.0
+        if place == WIDTH - 1:
+            _add_nodes(weights, radii, ray, lags, out)
     # The tails are sums of geometric series, term by term. Near H = 1 the low one dominates.
     above = carma.squared_modulus(b)
     for j in range(len(above)):

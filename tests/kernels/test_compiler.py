@@ -4,6 +4,8 @@ import sys
 
 import numba
 import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
 
 from mcsim.kernels import filters
 from mcsim.kernels.jit import kernel
@@ -48,3 +50,29 @@ def test_an_ordinary_numba_function_can_call_kernels_and_keep_their_views():
 
     assert filters.lagged_products(np.ones((1, 40)), 0)[0, 0] == 40  # It has its own copy of dot.
     assert caller(40) == 20539.0
+
+
+@kernel
+def shuffle(table, i, j):
+    """Every kind of index that is compiled once and shared, and two that are not."""
+    row, column = table[i % len(table)], table[:, -1]
+    table[-1, 0] = row[-2] + column[np.uint64(1)]
+    table[0][1:] = 0.5
+    total = 0.0
+    for view in (row[i:j], row[:j], row[i:], table[1, i:j], table[i:j, 2], column[::-2]):
+        for k in range(len(view)):
+            view[k] += k
+            total = 2 * total + view[-1 - k]
+    return total
+
+
+@numba.njit
+def shuffled(table, i, j):
+    return shuffle(table, i, j)
+
+
+@given(st.integers(-6, 6), st.integers(-6, 6))
+def test_shared_indexing_is_numpys(i, j):
+    ours, numpys = (np.arange(20.0).reshape(4, 5)[:, 1:] for _ in range(2))
+    assert shuffled(ours, i, j) == shuffle.py_func(numpys, i, j)
+    np.testing.assert_array_equal(ours, numpys)
