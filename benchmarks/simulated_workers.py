@@ -12,7 +12,7 @@ import numpy as np
 from distributed import Worker
 
 from mcsim.clusters.launch import collect_less_often, run_async
-from mcsim.clusters.scheduler import LOOPBACK, QUIET_CONFIG
+from mcsim.clusters.scheduler import LOCAL_WORKER, QUIET_CONFIG
 from mcsim.execution import tasks
 from mcsim.execution.replicate import Chunk
 from mcsim.storage.outputs import Outputs
@@ -37,11 +37,7 @@ async def _serve(address: str, count: int, scratch: str) -> None:
     for _ in range(count):
         worker = await Worker(
             address,
-            nthreads=1,
-            host=LOOPBACK,
-            dashboard=False,
-            dashboard_address=f"{LOOPBACK}:0",
-            memory_limit=0,
+            **LOCAL_WORKER,
             local_directory=scratch,
             metrics={},
             extensions={},

@@ -16,6 +16,13 @@ QUIET_CONFIG = {
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
 }
+LOCAL_WORKER: dict[str, Any] = {
+    "nthreads": 1,
+    "host": LOOPBACK,
+    "dashboard": False,
+    "dashboard_address": f"{LOOPBACK}:0",
+    "memory_limit": 0,
+}
 _OPEN_FILES = 65_536
 
 

@@ -14,7 +14,7 @@ import dask
 from distributed import Security, Worker
 
 from mcsim.clusters.launch import collect_less_often, private_input, run_async
-from mcsim.clusters.scheduler import LOOPBACK, QUIET_CONFIG
+from mcsim.clusters.scheduler import LOCAL_WORKER, QUIET_CONFIG
 from mcsim.notices import notice
 
 
@@ -43,13 +43,9 @@ async def _work(greeting: dict[str, Any], scratch: str, watcher: threading.Threa
     worker = Worker(
         greeting["address"],
         security=Security(require_encryption=True, **keys) if keys else None,
-        nthreads=1,
-        host=LOOPBACK,
-        dashboard=False,
-        dashboard_address=f"{LOOPBACK}:0",
-        memory_limit=0,
         local_directory=scratch,
         silence_logs=logging.CRITICAL,
+        **LOCAL_WORKER,
     )
     watcher.start()  # Only now, or the worker could make its folder after the clean-up.
     async with worker:

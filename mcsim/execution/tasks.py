@@ -159,10 +159,9 @@ def _perform(task: Task) -> Reply:
     for position, (chunk, timeout) in enumerate(task.chunks):
         try:
             finished = compute(chunk, timeout, task)
-            for outputs in finished.results if position in task.whole else ():
-                outputs.encoded = encode(
-                    outputs
-                )  # With many small cells, the client cannot keep up.
+            if position in task.whole:  # With many small cells, the client could not keep up.
+                for outputs in finished.results:
+                    outputs.encoded = encode(outputs)
             done.append(finished)
         except Abandoned:  # If the run goes on, this worker is retiring and another must do it.
             raise Reschedule from None

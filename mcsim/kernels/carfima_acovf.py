@@ -93,9 +93,8 @@ def _add_nodes(
         total = out[k]
         for i in range(WIDTH):
             if i < alive:
-                total = fma(
-                    lane(real, i), weights[i, 0], fma(-lane(imaginary, i), weights[i, 1], total)
-                )
+                total = fma(-lane(imaginary, i), weights[i, 1], total)
+                total = fma(lane(real, i), weights[i, 0], total)
         out[k] = total
 
 

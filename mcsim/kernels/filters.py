@@ -23,12 +23,8 @@ def convolution_table(n: int) -> Floats:
 @inlined
 def _add_four(w: Lanes, fours: LaneArray, at: Any, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> Any:
     a, b = fma(w, fours[at], a), fma(w, fours[at + np.uint64(WIDTH)], b)
-    return (
-        a,
-        b,
-        fma(w, fours[at + np.uint64(2 * WIDTH)], c),
-        fma(w, fours[at + np.uint64(3 * WIDTH)], d),
-    )
+    at += np.uint64(2 * WIDTH)
+    return a, b, fma(w, fours[at], c), fma(w, fours[at + np.uint64(WIDTH)], d)
 
 
 @kernel

@@ -27,7 +27,9 @@ def test_exp_in_lanes_is_accurate_to_the_last_place():
     assert np.isnan(apply(np.full(4, np.nan))).all()
 
 
-@pytest.mark.parametrize("n", [1, 2, 15, 16, 17, 100, 1000, 1024, 1025, 2048, 4097, 9000])
+@pytest.mark.parametrize(
+    "n", [1, 2, 15, 16, 17, 32, 33, 48, 49, 100, 1000, 1024, 1025, 2048, 4097, 9000]
+)
 def test_both_convolutions_match_numpy(n):
     from mcsim.kernels.fft import twiddles
 
