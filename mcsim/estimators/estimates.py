@@ -23,6 +23,7 @@ class Searched:
     terms: Floats  # for each coordinate: the log-likelihood is this times minus the objective
     rivals: list[Solutions] = field(default_factory=list)  # from the other starts
     shortfalls: list[Floats] = field(default_factory=list)  # how much worse each rival is
+    starts: list[Floats] = field(default_factory=list)  # if there were several
 
 
 @dataclass

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from mcsim import status
-from mcsim.arrays import Floats
+from mcsim.arrays import Floats, Integers
 from mcsim.estimators.estimates import UNITS
 from mcsim.estimators.record import Record
 
@@ -14,7 +14,8 @@ METHODS = ("wald", "profile", "normal")
 Limits = dict[str, tuple[Floats, Floats]]
 
 _NORMAL_FREEDOM = 1e12
-_MOST_STEPS = 30
+_MOST_STEPS, _MOST_BRANCHES = 30, 8
+_CLOSE_ENOUGH = 5e-4  # in the root
 
 
 def limits(record: Record, level: float, method: str) -> Limits:
@@ -117,15 +118,25 @@ class Profile:
         solutions = self._method.search(self._record.sample.rows(rows), starts, self._free)
         return self._root_of(solutions.value, rows), solutions.x
 
+    def _from_all_starts(self, place: Floats, rows: Any) -> tuple[Floats, Floats]:
+        """With the parameter held, the others may have several optima, and not the fit's own."""
+        searched, sample = self._searched, self._record.sample.rows(rows)
+        best = searched.best.x[rows]
+        (roots, x), allowed = self._held_at(place, best, rows), self._method.handicap(sample, best)
+        for start in (*(rival.x for rival in searched.rivals), *searched.starts):
+            others, at = self._held_at(place, start[rows], rows)
+            wins = (others < roots) & (self._method.handicap(sample, at) <= allowed)
+            roots[wins], x[wins] = others[wins], at[wins]
+        return roots, x
+
     def signed_roots(self, value: float) -> Floats:
         """At one value of the parameter. Positive where the estimate is above it."""
-        x, rows = self._searched.best.x, slice(None)
         coordinates = [
             self._box.coordinate_of(self._name, (value - self._taken) / u) for u in self._unit
         ]
         place = np.clip(coordinates, *self._box.bounds[:, self._i])
         with np.errstate(all="ignore"):
-            roots = self._held_at(place, x, rows)[0]
+            roots = self._from_all_starts(place, slice(None))[0]
         return np.asarray(roots * np.sign(self._record.estimates.params[self._name] - value))
 
     def interval(self, below: float, above: float) -> tuple[Floats, Floats]:
@@ -146,12 +157,31 @@ class Profile:
             is_further = (roots < target) & (side * (rival.x[:, i] - inside[:, i]) > 0)
             is_further &= (roots > 0) & (rival.status <= status.ON_BOUND)
             inside[is_further], inside_root[is_further] = rival.x[is_further], roots[is_further]
-        edge = self._box.bounds[int(side > 0), i]
-        outside, outside_root = np.full((2, len(inside)), np.inf)
-        error = np.clip(np.nan_to_num(np.sqrt(searched.covariance[:, i, i]), nan=0.1), 1e-4, 0.1)
-        step, end = error * target, inside[:, i].copy()
+        edge, end = self._box.bounds[int(side > 0), i], inside[:, i].copy()
         failed = self._record.estimates.status == status.ERROR
         rows = np.flatnonzero(~failed & (end != edge) & (target > 0))
+        for _ in range(_MOST_BRANCHES):
+            end[rows] = self._follow(side, target, inside, inside_root, rows)
+            rows = rows[end[rows] != edge]
+            if not (len(rows) and (searched.rivals or searched.starts)):
+                break
+            # That was one optimum's end. Another may still be good enough there.
+            roots, x = self._from_all_starts(end[rows], rows)
+            goes_on = roots < target - 10 * _CLOSE_ENOUGH
+            rows = rows[goes_on]
+            inside[rows], inside_root[rows] = x[goes_on], roots[goes_on]
+        inside[:, i] = end
+        values = end if self._box.is_direct else self._box.to_params(inside)[:, i]
+        return np.where(failed, np.nan, values * self._unit + self._taken)
+
+    def _follow(
+        self, side: int, target: float, inside: Floats, inside_root: Floats, chosen: Integers
+    ) -> Floats:
+        """Move these rows of `inside` outwards, and return where their roots reach the target."""
+        i, rows, edge = self._i, chosen, self._box.bounds[int(side > 0), self._i]
+        outside, outside_root = np.full((2, len(inside)), np.inf)
+        error = np.nan_to_num(np.sqrt(self._searched.covariance[:, i, i]), nan=0.1).clip(1e-4, 0.1)
+        step, end = error * target, inside[:, i].copy()
         for _ in range(_MOST_STEPS):
             if not len(rows):
                 break
@@ -169,9 +199,9 @@ class Profile:
             ahead = np.where(slope > 0, 1.05 * (target - roots) / slope, np.inf)
             step[rows] = np.minimum(ahead, 2 * np.abs(place - near))
             is_narrow = np.abs(outside[rows] - inside[rows, i]) < 1e-4 * error[rows]
-            is_done = (np.abs(roots - target) < 5e-4) | (within & (place == edge)) | is_narrow
+            is_done = (
+                (np.abs(roots - target) < _CLOSE_ENOUGH) | (within & (place == edge)) | is_narrow
+            )
             rows = rows[~is_done]
         end[rows[np.isinf(outside[rows])]] = edge  # The profile never rose far enough.
-        inside[:, i] = end
-        values = end if self._box.is_direct else self._box.to_params(inside)[:, i]
-        return np.where(failed, np.nan, values * self._unit + self._taken)
+        return np.asarray(end[chosen])

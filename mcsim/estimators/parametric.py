@@ -182,8 +182,16 @@ class Parametric(Method):
         """For the criteria in which d may be any size."""
         return None
 
+    def handicap(self, sample: Sample, x: Floats) -> Any:
+        """What is added to the objective at each row of x, when optima are compared."""
+        return self._roots.handicap(x) / self.count(sample) if self._roots else 0.0
+
+    @cached_property
+    def _roots(self) -> CancellingRoots | None:
+        return self._cancelling_roots() if self._short_memory_count else None
+
     def _estimate(self, sample: Sample, truth: Truth, thorough: bool) -> Estimates:
-        box, first, roots = self.coordinates, self._first_start(sample, truth), None
+        box, first, roots = self.coordinates, self._first_start(sample, truth), self._roots
         starts = [first]
         if (count := self._count_starts(sample, thorough)) > 1:
             starts += [np.broadcast_to(x, first.shape) for x in box.spread(count - 1)]
@@ -193,12 +201,9 @@ class Parametric(Method):
             results = screening.search_together(self.search, sample, np.vstack(starts), box.free)
         else:
             results = [self.search(sample, start, box.free) for start in starts]
-        if self._short_memory_count:
-            roots = self._cancelling_roots()
 
         def score(solutions: Solutions) -> Floats:
-            handicap = roots.handicap(solutions.x) / self.count(sample) if roots else 0.0
-            return np.asarray(solutions.value + handicap)
+            return np.asarray(solutions.value + self.handicap(sample, solutions.x))
 
         best = best_of(results, score)
         if roots and self.starts != 1 and (count > 1 or not self.start):
@@ -209,8 +214,10 @@ class Parametric(Method):
                     results.append(trial)
             best = best_of(results, score)
         estimates = self.describe(best, sample, truth)
+        assert estimates.searched is not None
+        if count > 1:
+            estimates.searched.starts = starts
         if len(results) > 1:
-            assert estimates.searched is not None
             estimates.searched.rivals = results
             estimates.searched.shortfalls = [score(rival) - score(best) for rival in results]
         return estimates

@@ -147,6 +147,22 @@ def test_a_profile_interval_ends_where_the_likelihood_ratio_test_rejects(method,
     assert (batch.columns()[f"{name}_upper"] == batch.conf_int()[name][1]).all()
 
 
+@pytest.mark.parametrize(
+    ("d", "seed", "method", "options"),
+    [
+        (0.3, 25, "css", {"period": 12, "sma": 1}),
+        (0.2, 9, "exact_ml", {"ar": 1, "ma": 1}),
+        (0.2, 10, "exact_ml", {"ar": 1, "ma": 1}),
+    ],
+)
+def test_a_profile_interval_follows_whichever_optimum_reaches_furthest(d, seed, method, options):
+    y = mcsim.ARFIMA(d).simulate(129, rng=seed)
+    fit = mcsim.fit(y, method, **options)
+    upper = fit.conf_int(method="profile")["d"][1]
+    ratio = 2 * (fit.loglik - mcsim.fit(y, method, fixed={"d": upper}, **options).loglik)
+    assert ratio == pytest.approx(3.8415, abs=0.02) or (upper == 0.499 and ratio < 3.8415)
+
+
 def test_carfima_takes_differences():
     y = mcsim.CARFIMA(0.7, mean=0.5).simulate(300, rng=0)
     levels = mcsim.fit(np.append(0, y.cumsum()), "whittle", model="carfima", differences=1)
