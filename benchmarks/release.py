@@ -14,7 +14,7 @@ RELEASE = "da2c4d9"
 ROOT = Path(__file__).resolve().parents[1]
 _WORKLOADS = str(ROOT / "benchmarks/workloads.py")
 # A shared machine's speed drifts, so the best of several rounds counts: more where they are short.
-_ROUNDS = {"first_fits": 4, "warm_fits": 8}
+_ROUNDS = {"first_fits": 3, "all": 4, "small_cells": 1, "warm_fits": 8}
 _USUAL_ROUNDS = 2
 
 # Python's arguments, and for each time that they give: its name and the target for its ratio.

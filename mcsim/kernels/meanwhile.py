@@ -1,11 +1,11 @@
 """Compiling one entry point on a spare core, while this process compiles another."""
 
-import importlib
 import os
 import pickle
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -14,28 +14,21 @@ import numba
 
 from mcsim.kernels.cache import SharedCache
 
-_PROGRAM = f"from {__name__} import compile_requested; compile_requested()"
+_PROGRAM = f"{__package__}.spare_core"
 _PATIENCE = 30.0  # seconds; after them this process compiles it itself
 
 
-def compile_requested() -> None:
-    """The other process's whole job. The machine code reaches the first through the cache."""
-    module, name, signature = pickle.load(sys.stdin.buffer)
-    getattr(importlib.import_module(module), name).compile(signature)
-
-
-def _start(entry: Any, arguments: tuple[Any, ...]) -> subprocess.Popen[bytes] | None:
+def _start(entry: Any, signature: tuple[Any, ...]) -> subprocess.Popen[bytes] | None:
     # A worker's tasks run in other threads, and its fellow workers have the other cores.
     has_spare_core = threading.current_thread() is threading.main_thread()
     has_spare_core &= numba.config.NUMBA_DEFAULT_NUM_THREADS > 1
     if not has_spare_core or not isinstance(entry._cache, SharedCache) or hasattr(sys, "frozen"):
         return None
-    signature = tuple(map(numba.typeof, arguments))
     if entry._cache.holds(signature, entry.targetctx):
         return None
     with suppress(OSError):
         process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _PROGRAM],
+            [sys.executable, "-P", "-m", _PROGRAM],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
@@ -51,12 +44,15 @@ def _start(entry: Any, arguments: tuple[Any, ...]) -> subprocess.Popen[bytes] | 
 @contextmanager
 def compiled_meanwhile(entry: Any, *arguments: Any) -> Iterator[None]:
     """Have `entry` ready for these arguments by the end of the block. Never a cause of failure."""
-    process = None if entry.signatures else _start(entry, arguments)
+    signature = () if entry.signatures else tuple(map(numba.typeof, arguments))
+    process = _start(entry, signature) if signature else None
     try:
         yield
-        if process:
-            with suppress(subprocess.TimeoutExpired):
-                process.wait(_PATIENCE)
+        deadline = time.monotonic() + _PATIENCE
+        while process and process.poll() is None and time.monotonic() < deadline:
+            if entry._cache.holds(signature, entry.targetctx):
+                break
+            time.sleep(0.02)
     finally:
         if process:
             process.kill()

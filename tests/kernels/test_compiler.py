@@ -1,9 +1,11 @@
 import os
+import pickle
 import subprocess
 import sys
 
 import numba
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -76,3 +78,21 @@ def test_shared_indexing_is_numpys(i, j):
     ours, numpys = (np.arange(20.0).reshape(4, 5)[:, 1:] for _ in range(2))
     assert shuffled(ours, i, j) == shuffle.py_func(numpys, i, j)
     np.testing.assert_array_equal(ours, numpys)
+
+
+@pytest.mark.slow
+def test_the_spare_core_compiles_what_was_asked_and_then_parts_that_fits_use(tmp_path):
+    environment = os.environ | {"MCSIM_CACHE_DIR": str(tmp_path)}
+    request = "mcsim.kernels.filters", "lagged_products", (numba.float64[:, ::1], numba.int64)
+    command = [sys.executable, "-m", "mcsim.kernels.spare_core"]
+    subprocess.run(command, input=pickle.dumps(request), env=environment, check=True)
+    assert list(tmp_path.rglob("kernels/filters.lagged_products*"))
+    program = """
+import mcsim
+from mcsim.kernels import css, schur
+for method in ("css", "truncated_ml"):
+    mcsim.fit([[(t * t) % 7 for t in range(50)]], method, ar=1)
+print(*(sum(f.stats.cache_misses.values()) for f in (schur.whiten, css.residuals_and_jacobian)))
+"""
+    misses = subprocess.check_output([sys.executable, "-c", program], env=environment, text=True)
+    assert misses.split() == ["0", "0"]
